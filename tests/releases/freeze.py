@@ -16,6 +16,7 @@ import numpy as np
 
 import secmimo
 from secmimo import cli, experiments
+from secmimo.uncertainty import Ball
 
 MODULES = ("secmimo", *(f"secmimo.{m}" for m in ("siso", "uncertainty", "testing", "experiments")))
 
@@ -33,6 +34,27 @@ constraints = [{kind = "per_antenna_power", limit_dbm = 12}]
 [vary]
 power_dbm = [10, 20]
 """
+
+# Its higher floor is out of reach, so the folder also holds infeasible rows.
+GOAL_SWEEP_FILE = """\
+format_version = 1
+trials = 2
+schemes = ["foa", "proposed"]
+
+[deployment]
+transmitter_shape = [2, 2]
+receiver_shape = [1, 1]
+receivers = 2
+streams = 1
+messages = "separate"
+objective = {kind = "least_power"}
+constraints = [{kind = "min_secrecy_rate", rate = 1}]
+
+[vary]
+"constraints.rate" = [1, 60]
+"""
+
+COUNTED_ANTENNAS = 2
 
 
 def parameters(function):
@@ -127,6 +149,70 @@ def block_sweep():
     )
 
 
+def goal_problem():
+    """A problem whose result has version 2: weights, separate messages, rolls and errors."""
+    deployment = secmimo.Deployment(
+        transmitter_shape=(2, 2),
+        receivers=2,
+        receiver_shape=(1, 2),
+        eavesdropper_shape=(1, 1),
+        streams=1,
+        messages="separate",
+        cautious=True,
+        pattern=secmimo.Tr38901Pattern(0.3),
+        max_roll_deg=40,
+        xpr_db=10,
+        objective=secmimo.SecrecyRate([1, 2]),
+        constraints=[secmimo.MinSecrecyRate([1, 0.5]), secmimo.NoiseShare(0.4)],
+        uncertainty=secmimo.Uncertainty(
+            pointing_deg=1, eavesdropper_error_db=-25, region=Ball(0.01), outage=0.1, seed=3
+        ),
+    )
+    return deployment.draw(1)
+
+
+def polarised_paths():
+    """Two paths with Jones matrices."""
+    directions = np.array([[0, 0.6, 0.8], [0.6, 0, 0.8]])
+    jones = 1e-4 * np.exp(1j * np.arange(8)).reshape(2, 2, 2)
+    array = secmimo.Array((1, 2))
+    return secmimo.Paths(array, departure=directions, arrival=directions[::-1], jones=jones)
+
+
+def first_antennas_power(x):
+    # The stored sweep knows this function by its code, so it must stay as it is.
+    return (abs(x.precoder[:COUNTED_ANTENNAS]) ** 2).sum()
+
+
+def term_sweep():
+    """A sweep under errors whose folder records a user's function."""
+    deployment = secmimo.Deployment(
+        transmitter_shape=(2, 2),
+        receiver_shape=(1, 1),
+        eavesdropper_shape=(1, 1),
+        streams=1,
+        constraints=[secmimo.AtMost(first_antennas_power, 0.03)],
+        uncertainty=secmimo.Uncertainty(eavesdropper_error_db=-20),
+    )
+    curves = {"plain": {"robust": False}, "robust": {"robust": True}}
+    return experiments.Sweep(deployment=deployment, curves=curves, trials=1)
+
+
+def freeze_second_versions(folder):
+    """The files that releases from 0.2.0 on can write."""
+    stated = goal_problem()
+    result = secmimo.solve(stated)
+    for suffix in "json", "toml":
+        secmimo.save_problem(stated, folder / f"goal_scenario.{suffix}")
+    for suffix in "json", "npz", "mat":
+        secmimo.save_result(result, folder / f"goal_result.{suffix}")
+    secmimo.save_orientations(result.design, folder / "goal_boresights.csv")
+    secmimo.save_paths({"user": polarised_paths()}, folder / "polarised_paths.csv")
+    (folder / "goal_sweep.toml").write_text(GOAL_SWEEP_FILE)
+    experiments.run_sweep(folder / "goal_sweep.toml", folder / "goal_sweep", progress=False)
+    experiments.run_sweep(term_sweep(), folder / "term_sweep", progress=False)
+
+
 def freeze(folder):
     folder.mkdir()
     lines = (f"{json.dumps(name)}: {json.dumps(value)}" for name, value in surface().items())
@@ -142,6 +228,7 @@ def freeze(folder):
     (folder / "sweep.toml").write_text(SWEEP_FILE)
     experiments.run_sweep(folder / "sweep.toml", folder / "file_sweep", progress=False)
     experiments.run_sweep(block_sweep(), folder / "block_sweep", progress=False)
+    freeze_second_versions(folder)
     for pattern in "*/plot.*", "*/.lock":  # every run makes these anew
         for path in folder.glob(pattern):
             path.unlink()
