@@ -27,7 +27,7 @@ from secmimo.statement.terms import AtLeast, AtMost, Maximise
 
 __all__ = ["check_block", "check_constraint"]
 
-_GRADIENT_ERROR = 1e-4  # against central differences, which are good to about 1e-8
+_RANDOM_DESIGNS = 5  # at which a term's gradient is checked
 
 
 def check_block(block: Block, problems: Iterable[Problem] | None = None) -> None:
@@ -138,8 +138,10 @@ def _check_load(constraint: SignalConstraint, problem: Problem) -> None:
 
 
 def _check_term(term: Term, problem: Problem) -> None:
-    for seed in range(0, 15, 3):  # each check also draws from the two seeds after its own
-        term.check(problem.model, seed, _GRADIENT_ERROR)
+    from secmimo.model.gradient_check import check_near
+
+    for seed in range(_RANDOM_DESIGNS):
+        check_near(term, probe(problem.model, seed), seed)
     readings = [probe(problem.model, seed) for seed in (0, 0, 1)]
     first, again, other = map(term.values, readings)
     _require(np.array_equal(first, again, equal_nan=True), "one design gives two values")

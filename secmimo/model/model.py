@@ -24,7 +24,7 @@ from secmimo.model.nodes import Array, Link, Node, Paths, as_link, link_array
 from secmimo.model.propagation import Propagation
 from secmimo.model.rates import Listeners
 from secmimo.model.sampling import Sampler
-from secmimo.model.terms import Goal, TermError, TermLimit, secrecy_rate
+from secmimo.model.terms import Goal, Term, TermError, TermLimit, secrecy_rate
 from secmimo.model.view import Reading
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Complex, Index, Real, energy
@@ -146,6 +146,14 @@ class Model:
     def term_limits(self) -> dict[int, TermLimit]:
         """Those of them that are functions of a view, and need not be convex."""
         return {i: each for i, each in enumerate(self.limits) if isinstance(each, TermLimit)}
+
+    @cached_property
+    def written_terms(self) -> list[Term]:
+        """The objective and the limits that are functions of the user's."""
+        terms = [limit.term for limit in self.limits if type(limit) is TermLimit]
+        if self.goal.kind == "term":
+            terms.append(self.goal.term)
+        return terms
 
     def check(self, design: Design) -> None:
         """Refuse a design of the wrong sizes."""

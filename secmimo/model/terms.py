@@ -12,7 +12,6 @@ from secmimo.model.design import Design
 from secmimo.model.limits import LoadLimit
 from secmimo.model.nodes import Link
 from secmimo.model.view import SIGNAL_NAMES, Gradients, Reading, View, probe
-from secmimo_solvers import caps
 from secmimo_solvers.arrays import Real
 
 if TYPE_CHECKING:
@@ -21,8 +20,7 @@ if TYPE_CHECKING:
 Backward = Callable[[Real], Gradients]
 """From a weight for each entry to the gradient of the weighted sum."""
 
-_STEP = 1e-6  # of central differences, at unit power and in radians: both errors are near 1e-10
-_UNTRACED = (
+UNTRACED = (
     "autograd cannot follow its function. Write it with autograd.numpy and not plain NumPy, and "
     "without float() or assignment into arrays"
 )
@@ -30,6 +28,10 @@ _UNTRACED = (
 
 class TermError(InputError):
     """A fault of a user's function, which is no fault of the block that called it."""
+
+
+class UndefinedError(TermError):
+    """A term is NaN or infinite at a design. That is no fault if the design was only a trial."""
 
 
 class Term:
@@ -62,34 +64,37 @@ class Term:
 
     def finite(self, reading: Reading) -> Real:
         """`values`, where a design that counts is read."""
-        if not np.isfinite(values := self.values(reading)).all():
-            bad = int((~np.isfinite(values)).argmax())
-            what = "NaN" if np.isnan(values[bad]) else "infinity"
-            raise self.fault(
-                f"its function returned {what}" + f" in entry {bad}" * (values.size > 1)
-            )
-        return values
+        values = self.values(reading)
+        if np.isfinite(values).all():
+            return values
+        entry = np.flatnonzero(~np.isfinite(values))[0]
+        what = "NaN" if np.isnan(values[entry]) else "infinity"
+        where = f" in entry {entry}" if values.size > 1 else ""
+        raise UndefinedError(f"{self.name}: its function returned {what}{where}")
 
     def trace(self, reading: Reading) -> tuple[Real, Backward]:
-        """`values`, and the way to their gradient. Call it under `np.errstate`."""
-        from secmimo.model import tracing
+        """`values`, and the way to their gradient. Call it under `np.errstate`.
+
+        Where a part of the function has no slope, such as a norm of zero, that part adds zero.
+        """
+        from secmimo.model.tracing import Trace
 
         try:
-            value, way_back = tracing.run(self.function, reading, self._undone)
+            trace = Trace(self.function, reading, self._undone)
         except Exception as error:
             self._whole.values(reading)  # if it fails untraced too, that is the cause
-            raise self.fault(f"{_UNTRACED} ({type(error).__name__}: {error})") from error
+            raise self._untraceable(error) from error
 
         def backward(weights: Real) -> Gradients:
             try:
-                return way_back(self.sign * weights.reshape(np.shape(value)))
+                return trace.gradients(self.sign * weights.reshape(np.shape(trace.value)))
             except Exception as error:
-                raise self.fault(f"{_UNTRACED} ({type(error).__name__}: {error})") from error
+                raise self._untraceable(error) from error
 
-        if np.iscomplexobj(value):  # plain NumPy's norm of a traced array is
+        if np.iscomplexobj(trace.value):  # plain NumPy's norm of a traced array is
             self._whole.values(reading)
-            raise self.fault(_UNTRACED)
-        return self._flat(value, reading), backward
+            raise self.fault(UNTRACED)
+        return self._flat(trace.value, reading), backward
 
     def pieces(self) -> "Term":
         """The term with a last np.max or np.min undone, so that each entry gets a multiplier."""
@@ -102,34 +107,6 @@ class Term:
         """Whether it has only ever returned one number."""
         return all(np.prod(shape) == 1 for shape in self._shapes.values())
 
-    def check(self, model: "Model", seed: int = 0, tolerance: float = 0.05) -> None:
-        """Refuse a function whose gradient, at a random design, is not that of its values."""
-        here, rng = probe(model, seed), np.random.default_rng(seed + 1)
-        if not np.isfinite(self.values(here)).all():
-            return  # outside its domain, which no solve need visit
-        with np.errstate(all="ignore"):
-            values, backward = self.trace(here)
-            weights = rng.uniform(0.5, 1, values.size) / np.where(values, abs(values), 1)
-            by_signal, by_boresights = here.pull_back(backward(weights))
-        if not np.isfinite(by_signal).all() & np.isfinite(by_boresights).all():
-            cause = "as after np.where or np.maximum around a root, a logarithm or a norm of zero"
-            raise self.fault(f"autograd gives NaN for its gradient, {cause}")
-        moves = probe(model, seed + 2)
-        across = caps.tangent(here.boresights, moves.boresights)
-        for along, turn in (moves.signal, 0 * across), (0 * moves.signal, across):
-            slope = np.vdot(by_signal, along).real + np.vdot(by_boresights, turn)
-            for step in _STEP, _STEP / 30:  # the first may straddle a kink
-                ahead, behind = (
-                    self.values(Reading(model, here.signal + t * along, here.boresights + t * turn))
-                    for t in (step, -step)
-                )
-                measured = weights @ (ahead - behind) / (2 * step)
-                if not abs(measured - slope) > tolerance * abs(measured) + 1e-6 * values.size:
-                    break
-            else:
-                found = f"its gradient gives a slope of {slope:.3g}, its values {measured:.3g}"
-                raise self.fault(f"{_UNTRACED} ({found})")
-
     def shape(self, model: "Model") -> tuple[int, ...]:
         """Of what the function returns for one column of artificial noise."""
         if 1 not in self._shapes:
@@ -140,6 +117,17 @@ class Term:
         """The error to raise."""
         return TermError(f"{self.name}: {cause}")
 
+    def _untraceable(self, error: Exception) -> TermError:
+        """The fault for an error that the function raises only under autograd."""
+        from secmimo_solvers.autodiff.graph import NoGradientError
+
+        if isinstance(error, NoGradientError):
+            return self.fault(f"{error}; write it with other functions")
+        if isinstance(error, AttributeError) and "ArrayBox" in str(error):
+            advice = "use a function of autograd.numpy in its place"
+            return self.fault(f"a traced array has no `.{error.name}`; {advice}")
+        return self.fault(f"{UNTRACED} ({type(error).__name__}: {error})")
+
     def _flat(self, value: Any, reading: Reading) -> Real:
         try:
             array = np.asarray(value)
@@ -149,7 +137,7 @@ class Term:
             raise self.fault("its function returned a complex value; take np.real or np.abs of it")
         if array.dtype.kind not in "fiu" or not array.size:
             if array.dtype == object and array.ndim:
-                raise self.fault(_UNTRACED)
+                raise self.fault(UNTRACED)
             raise self.fault(f"its function must return real numbers, not {value!r:.60}")
         first = self._shapes.setdefault(
             reading.signal.shape[1] - reading.model.columns, array.shape
@@ -157,14 +145,6 @@ class Term:
         if first != array.shape:
             raise self.fault(f"its function returned shape {first} and then shape {array.shape}")
         return np.asarray(self.sign * array.ravel())
-
-
-def finite_gradients(by: Gradients) -> Gradients:
-    """Zero where autograd has no slope: at a kink, such as a norm of zero or arccos(1)."""
-    for array in by.values():
-        if not np.isfinite(array.sum()):
-            array[~np.isfinite(array)] = 0
-    return by
 
 
 @dataclass(eq=False)

@@ -4,81 +4,67 @@ from collections.abc import Callable, Hashable
 from typing import Any
 
 import autograd.numpy as anp
-from autograd.core import backward_pass
-from autograd.extend import VJPNode, defvjp, primitive
-from autograd.tracer import isbox, notrace_primitives, trace
+import numpy as np
+from autograd.tracer import isbox, new_box, trace_stack
 
 from secmimo.model.view import Gradients, Reading, View
+from secmimo_solvers.autodiff import graph
 
 EXTREMES = {1.0: (anp.max, anp.amax), -1.0: (anp.min, anp.amin)}
 """By the sign of a term, the reductions that pick its worst entry."""
 
 
-class _Node(VJPNode):  # type: ignore[misc]
-    """Remembers how it was made, so that a last reduction can be undone."""
+class Trace:
+    """One run of a function on a view, recorded so that it can be differentiated.
 
-    __slots__ = ("arguments", "function")
+    Args:
+        function: From a view to a real number or array.
+        reading: The arrays behind the view.
+        undone: If the function ends by reducing an array to one number with one of these, the
+            value is that array.
 
-    def __init__(self, value: Any, function: Any, arguments: Any, *rest: Any) -> None:
-        VJPNode.__init__(self, value, function, arguments, *rest)
-        self.function, self.arguments = function, arguments
-
-
-notrace_primitives[_Node] = notrace_primitives[VJPNode]
-
-
-# The one traced input is a dummy, so that only the arrays that are read cost anything.
-@primitive  # type: ignore[untyped-decorator]
-def _leaf(dummy: float, reading: Reading, name: Hashable, index: Any, by: Gradients) -> Any:
-    return reading[name][index]
-
-
-def _record(
-    _: Any, dummy: float, reading: Reading, name: Hashable, index: Any, by: Gradients
-) -> Any:
-    def add(conjugate: Any) -> float:
-        if name not in by:
-            by[name] = anp.zeros(reading[name].shape, reading[name].dtype)
-        by[name][index] += conjugate.conjugate()
-        return 0.0
-
-    return add
-
-
-defvjp(_leaf, _record)
-
-
-def run(
-    function: Callable[[View], Any], reading: Reading, undone: tuple[Any, ...]
-) -> tuple[Any, Callable[[Any], Gradients]]:
-    """The value, and the way from weights of its shape to the gradient.
-
-    If the last step reduces an array to one number by one of `undone`, the value is that array.
+    Attributes:
+        value: What the function returned.
+        last: The call that gave it; None if it does not follow smoothly from anything in the view.
     """
-    by: Gradients = {}
-    constant: list[Any] = []
 
-    def call(dummy: Any) -> Any:
-        def read(name: Hashable, index: Any) -> Any:
-            if name in reading.constants:
-                return reading[name][index]
-            return _leaf(dummy, reading, name, index, by)
+    def __init__(
+        self, function: Callable[[View], Any], reading: Reading, undone: tuple[Any, ...] = ()
+    ) -> None:
+        self._reading = reading
+        self._inputs: dict[graph.Call, tuple[Hashable, Any]] = {}
+        with trace_stack.new_trace() as self._level:
+            value = function(View(reading.model, self._read))
+            if isinstance(value, list | tuple):
+                value = anp.array(value)
+        self.value = value
+        self.last: graph.Call | None = None
+        if isbox(value):
+            self.last = _before_reduction(value._node, undone)  # noqa: SLF001 (it has no getter)
+            self.value = self.last.value
 
-        value = function(View(reading.model, read))
-        if isbox(value := anp.array(value) if isinstance(value, list | tuple) else value):
-            return value
-        constant.append(value)
-        return dummy
+    def gradients(self, weights: Any) -> Gradients:
+        """The gradient of sum(weights * value) with respect to each array that was read."""
+        if self.last is None:
+            return {}
+        totals: Gradients = {}
+        for call, grad in graph.backward(self.last, weights).items():
+            name, index = self._inputs[call]
+            if name not in totals:
+                totals[name] = np.zeros_like(self._reading[name])
+            totals[name][index] += np.conj(grad)  # autograd's gradient is the conjugate of ours
+        return totals
 
-    value, node = trace(_Node.new_root(), call, 0.0)
-    if constant:
-        return constant[0], lambda weights: {}
-    while node.function in undone and anp.size(value) == 1:
-        value, node = node.arguments[0], node.parents[0]
+    def _read(self, name: Hashable, index: Any) -> Any:
+        array = self._reading[name][index]
+        if name in self._reading.constants:
+            return array
+        call = graph.Call.of_input(array)
+        self._inputs[call] = name, index
+        return new_box(array, self._level, call)
 
-    def backward(weights: Any) -> Gradients:
-        by.clear()
-        backward_pass(weights, node)
-        return by.copy()
 
-    return value, backward
+def _before_reduction(call: graph.Call, reductions: tuple[Any, ...]) -> graph.Call:
+    while call.function in reductions and np.size(call.value) == 1 and "initial" not in call.kwargs:
+        call = call.parents[0]
+    return call

@@ -13,7 +13,7 @@ from secmimo import checks
 from secmimo.errors import InputError
 from secmimo.model import rolls
 from secmimo.model.design import Design
-from secmimo.model.terms import Term, finite_gradients
+from secmimo.model.terms import Term
 from secmimo.model.view import Gradients, View
 from secmimo.statement.problem import Problem
 from secmimo_solvers import caps
@@ -60,12 +60,14 @@ def gradient(
             np.s_[-1:] if listeners.messages == 1 else np.s_[-1 - listeners.receivers : -1]
         ] = 1
     else:
+        from secmimo.model.gradient_check import check_near
+
         term = Term("function", function, 1.0)
         if (size := term.finite(reading).size) != 1:
             raise term.fault(f"must return one number, not {size}; take a sum or one entry")
-        term.check(model)
+        check_near(term, reading)
         with np.errstate(all="ignore"):
-            by = finite_gradients(term.trace(reading)[1](np.ones(1)))
+            by = term.trace(reading)[1](np.ones(1))
     by_signal, by_boresights = reading.pull_back(by)
     precoder, noise = np.split(by_signal / model.power**0.5, [model.columns], axis=1)
     if not model.rotatable:

@@ -26,9 +26,11 @@ def _callable(function: object) -> None:
 
 
 def _term(owner: object, function: Callable[[View], Any], sign: float, model: Model) -> Term:
+    from secmimo.model.gradient_check import check_near
+
     name = getattr(function, "__name__", type(function).__name__)
     term = Term(type(owner).__name__ + f"({name})" * (name != "<lambda>"), function, sign)
-    term.check(model)
+    check_near(term, probe(model, 0))
     return term
 
 

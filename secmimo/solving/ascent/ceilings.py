@@ -10,7 +10,6 @@ import numpy as np
 
 from secmimo.model.channel import Channel
 from secmimo.model.model import Model
-from secmimo.model.terms import finite_gradients
 from secmimo.model.view import Reading, probe
 from secmimo.solving.ascent.written import Traced
 from secmimo_solvers.arrays import Complex, Mask, Real, adjoint, energy
@@ -48,7 +47,7 @@ def find(model: Model, term: Traced, limits: Real, noise_columns: int) -> Null |
         return None
     depth = next(depth for depth in _DEPTHS if not (broken(depth) & deep).any())
     shares = deep / np.where(limits, abs(limits), 1)
-    by = finite_gradients(term.trace(here)[1](shares))
+    by = term.trace(here)[1](shares)
     counts = [name in by and bool(by[name].any()) for name in ("precoder", "noise")]
     if not any(counts):
         return None
@@ -68,7 +67,7 @@ def find(model: Model, term: Traced, limits: Real, noise_columns: int) -> Null |
 
     count = -(-min(2 * model.antennas, _PROBED_COLUMNS) // counted.sum())
     readings = (probe(model, seed, noise_columns) for seed in range(count))
-    slopes = [r.by_signal(finite_gradients(term.trace(r)[1](shares)))[:, counted] for r in readings]
+    slopes = [r.by_signal(term.trace(r)[1](shares))[:, counted] for r in readings]
     left, sizes, _ = np.linalg.svd(np.hstack(slopes), full_matrices=False)
     kept = sizes > max(_DEEP * sizes[-1], sizes[0] / depth)  # a flat spectrum only lowers the power
     rows = np.sqrt(sizes[kept])[:, None] * adjoint(left[:, kept])

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 from secmimo.model.channel import Channel
-from secmimo.model.terms import Backward, Term, finite_gradients
+from secmimo.model.terms import Backward, Term
 from secmimo.model.view import Gradients, Reading
 from secmimo.solving.ascent.types import VALUES, Point, Report
 from secmimo_solvers.arrays import Real
@@ -75,4 +75,4 @@ class Callback:
         else:
             for span, backward in self._backwards:
                 if weights[span].any():
-                    self._reading.push_back(finite_gradients(backward(weights[span])))
+                    self._reading.push_back(backward(weights[span]))

@@ -18,7 +18,7 @@ from scipy.linalg import block_diag
 from secmimo.model.design import Design
 from secmimo.model.limits import TOLERANCE
 from secmimo.model.model import Model
-from secmimo.model.terms import TermLimit, finite_gradients
+from secmimo.model.terms import TermLimit
 from secmimo.model.view import Reading
 from secmimo_solvers.arrays import Complex, Real, adjoint, energy
 
@@ -78,7 +78,7 @@ class Approximation:
         reading = Reading(self._model, signal, self._here.boresights)
         with np.errstate(all="ignore"):
             values, backward = self._term.trace(reading)
-            each = (finite_gradients(backward(row)) for row in np.eye(values.size) / self._scale)
+            each = (backward(row) for row in np.eye(values.size) / self._scale)
             return np.array([reading.pull_back(by, turning=False)[0] for by in each])
 
     def _factors(self, column: int) -> list[Complex]:

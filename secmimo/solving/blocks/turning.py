@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from secmimo import checks
-from secmimo.model.terms import finite_gradients
 from secmimo.model.view import Reading
 from secmimo.solving import repair
 from secmimo.solving.blocks.base import Block, State, Updates
@@ -109,9 +108,7 @@ class Turning:
                     (values, backward), scale = limit.term.trace(reading), limit.scale(self.model)
                     excess = np.nan_to_num((values - limit.limits) / scale)
                     aimed = np.where(excess > 0, excess + _INSET, 0)
-                    slope += self.mount.gather(
-                        reading.pull_back(finite_gradients(backward(aimed / scale)))[1]
-                    )
+                    slope += self.mount.gather(reading.pull_back(backward(aimed / scale))[1])
                 squares, worst = squares + aimed @ aimed, max(worst, excess.max())
             slope = caps.tangent(points, slope)
             if worst <= 0 or not slope[self.moving].any():

@@ -1,0 +1,106 @@
+"""Checking a gradient against finite differences, without blaming it for kinks or rounding."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from autograd.util import toposort
+
+from secmimo_solvers.arrays import Real
+from secmimo_solvers.autodiff.graph import Call, fit
+
+TOLERANCE = 1e-4
+"""The share by which a slope may be off. Central differences are usually good to 1e-8."""
+
+# Steps are shares of each entry, so that a function needs no scaling.
+_FIRST_STEP = 1e-6  # where truncation and rounding are both near 1e-10
+_STEPS = 10.0 ** -np.arange(3, 12)  # if that disagrees: from large offsets to the deepest nulls
+_SIGNIFICANT = 10.0  # times the error of the differences, from which a gap is the gradient's fault
+
+
+@dataclass(frozen=True)
+class Mismatch:
+    """The slope along one direction, as the gradient gives it and as the values do."""
+
+    claimed: float
+    measured: float
+
+
+def find_mismatch(
+    function: Callable[[Any], float],
+    array: Any,
+    grad: Any,
+    size: float,
+    rng: np.random.Generator,
+) -> Mismatch | None:
+    """How the gradient is wrong along a random direction; None if it is not shown to be.
+
+    It is wrong if the differences at two successive steps agree with each other, and those at no
+    step agree with it.
+
+    Args:
+        function: From an array like `array` to a real number.
+        array: Where to check.
+        grad: The gradient there.
+        size: Of the numbers that the function sums, which sets its rounding error.
+        rng: For the direction.
+    """
+    direction = np.abs(array) * gaussian_like(array, rng)
+    claimed = float(np.sum(grad * direction).real)
+
+    def difference(step: float) -> float:
+        ahead = function(array + step * direction)
+        behind = function(array - step * direction)
+        return (ahead - behind) / (2 * step)
+
+    if abs(difference(_FIRST_STEP) - claimed) <= TOLERANCE * abs(claimed):
+        return None
+    slopes = np.array([difference(step) for step in _STEPS])
+    usable = np.isfinite(slopes)
+    if slopes[usable].any():
+        usable &= slopes != 0  # those steps were lost in rounding
+    if usable.sum() < 2:
+        return None
+    slopes = slopes[usable]
+    rounding = np.finfo(float).eps * size / _STEPS[usable]
+    errors = np.abs(np.diff(slopes)) + rounding[1:]
+    gap = np.abs(slopes - claimed).min()
+    if gap <= max(TOLERANCE * abs(claimed), _SIGNIFICANT * errors.min()):
+        return None
+    return Mismatch(claimed=claimed, measured=float(slopes[errors.argmin()]))
+
+
+def gaussian_like(array: Any, rng: np.random.Generator) -> Any:
+    """Standard normal entries in the array's shape, complex if its own are."""
+    entries: Real = rng.normal(size=np.shape(array))
+    if np.iscomplexobj(array):
+        return entries + 1j * rng.normal(size=np.shape(array))
+    return entries
+
+
+def wrong_call(last: Call, rng: np.random.Generator) -> Call | None:
+    """Among the calls that led to this one, one whose own gradient rule is wrong."""
+    for call in toposort(last):
+        if not isinstance(call.value, np.ndarray | np.number):
+            continue
+        for position in call.traced:
+            if _rule_is_wrong(call, position, rng):
+                return call  # type: ignore[no-any-return]
+    return None
+
+
+def _rule_is_wrong(call: Call, position: int, rng: np.random.Generator) -> bool:
+    argument = call.args[position]
+    weights = gaussian_like(call.value, rng)
+    grad = call.gradients(weights, call.value, call.args)[call.traced.index(position)]
+    if not isinstance(grad, np.ndarray | np.number):
+        return False
+
+    def weighted_sum(moved: Any) -> float:
+        args = list(call.args)
+        args[position] = moved
+        return float(np.sum(weights * call.function(*args, **call.kwargs)).real)
+
+    size = float(np.abs(call.value).sum())
+    return find_mismatch(weighted_sum, argument, fit(grad, argument), size, rng) is not None

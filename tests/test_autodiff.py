@@ -1,0 +1,52 @@
+"""No wrong gradient of a user's term gets through, and no right one is refused."""
+
+import sys
+from dataclasses import replace
+
+import autograd.numpy as anp
+import numpy as np
+import pytest
+from autograd.core import primitive_vjps
+from autograd.extend import defvjp, primitive
+from autograd.tracer import getval, new_box, trace_stack
+from autograd.util import toposort
+
+import secmimo
+import support
+from autograd_calls import CALLS
+from secmimo_solvers.autodiff import graph
+
+
+def traced(function, array):
+    """The last call of the function's record, and the record of its input."""
+    first = graph.Call.of_input(array)
+    with trace_stack.new_trace() as level:
+        return function(new_box(array, level, first))._node, first
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_every_function_of_autograd_has_the_gradient_of_its_values(name):
+    function, rng = CALLS[name], np.random.default_rng(0)
+    here, step = 0.3 * support.gaussian(rng, 2, 3, 3, 4)
+    weights = support.gaussian(rng, *np.shape(function(here)))
+
+    def weighted(z):
+        return anp.real(anp.sum(weights * function(z)))
+
+    last, first = traced(weighted, here)
+    gradient = graph.backward(last, 1.0)[first]
+    measured = (weighted(here + 1e-6 * step) - weighted(here - 1e-6 * step)) / 2e-6
+    assert np.sum(gradient * step).real == pytest.approx(measured, rel=1e-6, abs=1e-9)
+
+
+def test_those_calls_cover_all_that_autograd_differentiates_in_numpy_and_linear_algebra():
+    here = support.gaussian(np.random.default_rng(0), 3, 3, 4)
+    covered = {call.function for f in CALLS.values() for call in toposort(traced(f, here)[0])}
+    modules = "numpy", "numpy.linalg", "numpy.fft", "scipy.linalg"
+    offered = {
+        name: function
+        for module in modules
+        for name, function in vars(sys.modules[f"autograd.{module}"]).items()
+        if callable(function) and function in primitive_vjps and name != "truncate_pad"
+    }
+    assert not [name for name, function in offered.items() if function not in covered]
