@@ -9,6 +9,7 @@ import numpy as np
 from secmimo.errors import InputError
 from secmimo.model import surrogate
 from secmimo.model.design import Design
+from secmimo.model.gradient_check import check_near
 from secmimo.model.limits import TOLERANCE
 from secmimo.model.nodes import Array
 from secmimo.model.terms import Term, TermLimit
@@ -138,8 +139,6 @@ def _check_load(constraint: SignalConstraint, problem: Problem) -> None:
 
 
 def _check_term(term: Term, problem: Problem) -> None:
-    from secmimo.model.gradient_check import check_near
-
     for seed in range(_RANDOM_DESIGNS):
         check_near(term, probe(problem.model, seed), seed)
     readings = [probe(problem.model, seed) for seed in (0, 0, 1)]

@@ -1,17 +1,14 @@
 """No wrong gradient of a user's term gets through, and no right one is refused."""
 
 import sys
-from dataclasses import replace
 
 import autograd.numpy as anp
 import numpy as np
 import pytest
 from autograd.core import primitive_vjps
-from autograd.extend import defvjp, primitive
-from autograd.tracer import getval, new_box, trace_stack
+from autograd.tracer import new_box, trace_stack
 from autograd.util import toposort
 
-import secmimo
 import support
 from autograd_calls import CALLS
 from secmimo_solvers.autodiff import graph

@@ -10,31 +10,6 @@ import secmimo
 import support
 from modelling import Convex
 from secmimo import InputError, Interference, solve
-from secmimo_solvers.expressions import Differentiable
-
-A = np.arange(12).reshape(4, 3) * (0.1 - 0.2j) + 1
-LOADS = [
-    lambda x: cp.sum_squares(A @ x - 1j) / 3 + cp.norm(x, "fro") - cp.real(cp.trace(x[:2])),
-    lambda x: cp.hstack([cp.norm(x[0]), cp.norm1(x[:, 1]), cp.norm_inf(x[1]), cp.max(cp.abs(x))]),
-    lambda x: cp.sum(cp.square(cp.abs(cp.vstack([x, cp.conj(x[[0, 0]])]))), axis=1) + 2,
-    lambda x: cp.maximum(cp.norm(x, axis=0), cp.imag(A[0] @ x), 0.1) + cp.power(cp.abs(x[2]), 3),
-    lambda x: cp.sigma_max(x) + cp.normNuc(x.T) + cp.pnorm(cp.vec(cp.abs(x), "C"), 3),
-    lambda x: cp.huber(cp.real(cp.multiply(A[:3, :2], x)), 0.5) + cp.exp(cp.imag(x)),
-    lambda x: cp.log_sum_exp(cp.real(x)) + cp.sum_largest(cp.abs(cp.diff(x)), 2),
-    lambda x: cp.real(cp.quad_form(x[:, 0], A.conj().T @ A)) + cp.sum(cp.abs(cp.diag(x[:, 1]))),
-]
-
-
-@pytest.mark.parametrize("load", LOADS)
-def test_values_and_gradients_of_expressions_are_those_of_cvxpy(load):
-    rng, symbol = np.random.default_rng(0), cp.Parameter((3, 2), complex=True)
-    here, move = support.gaussian(rng, 2, 3, 2)
-    value, backward = Differentiable(load(symbol), [symbol])([here])
-    np.testing.assert_allclose(value, load(cp.Constant(here)).value, rtol=1e-12)
-    weights = rng.normal(size=value.shape)
-    ahead, behind = (load(cp.Constant(here + t * move)).value for t in (1e-6, -1e-6))
-    measured = np.sum(weights * (ahead - behind)) / 2e-6
-    assert np.vdot(backward(weights)[0], move).real == pytest.approx(measured, rel=1e-6)
 
 
 def gram(x, g):

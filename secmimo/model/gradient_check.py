@@ -1,7 +1,7 @@
 """Checking that the gradient of a user's term is the gradient of its values.
 
 Each array that the term reads is moved on its own, so that a fault in a small part of the term is
-not hidden by the rest. Importing this module imports autograd.
+not hidden by the rest.
 """
 
 from collections.abc import Hashable, Iterator
@@ -10,12 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from secmimo.model.design import Design
 from secmimo.model.model import Model
 from secmimo.model.terms import UNTRACED, Term
-from secmimo.model.tracing import Trace
 from secmimo.model.view import Reading, probe
 from secmimo_solvers.arrays import Real
-from secmimo_solvers.autodiff import differences
 
 # An optimum often lies on a kink, so the check runs at a point nearby: each entry is shrunk by up
 # to the first of these shares that keeps the term finite.
@@ -31,6 +30,12 @@ _ARRAY_NAMES: dict[Hashable, str] = {
     "boresights": "the orientations",
     "rates": "the rates",
 }
+
+
+def check_gradients(model: Model, design: Design) -> None:
+    """Raise `TermError` if the gradient of any of the user's terms is wrong near the design."""
+    for term in model.written_terms:
+        check_near(term, model.read(design))
 
 
 def check_near(term: Term, reading: Reading, seed: int = 0) -> None:
@@ -95,6 +100,8 @@ def _random_weights(values: Real, rng: np.random.Generator) -> Real:
 
 def _find_fault(term: Term, reading: Reading, rng: np.random.Generator) -> str | None:
     """In words, what is wrong with the term's gradient at the reading."""
+    from secmimo_solvers.autodiff.differences import find_mismatch
+
     values, backward = term.trace(reading)
     if not _is_repeatable(term, reading):
         return "its function gives two values for one design; draw any random numbers outside it"
@@ -109,9 +116,13 @@ def _find_fault(term: Term, reading: Reading, rng: np.random.Generator) -> str |
     for name, array in list(reading.items()):
         gradient = np.conj(gradients.get(name, 0))  # as autograd has it
         function = partial(weighted_sum, name)
-        mismatch = differences.find_mismatch(function, array, gradient, counted.sum(), rng)
+        mismatch = find_mismatch(function, array, gradient, counted.sum(), rng)
         if mismatch is not None:
-            return _explain(term, reading, name, mismatch, rng)
+            return (
+                f"{_cause(term, reading, rng)} (along {_ARRAY_NAMES.get(name, 'a channel')}, its "
+                f"gradient gives a slope of {mismatch.claimed:.5g}, its values "
+                f"{mismatch.measured:.5g})"
+            )
     return None
 
 
@@ -121,19 +132,13 @@ def _is_repeatable(term: Term, reading: Reading) -> bool:
     return bool(abs(first - second).max() <= _REPEATABLE * abs(first).max())
 
 
-def _explain(
-    term: Term,
-    reading: Reading,
-    name: Hashable,
-    mismatch: differences.Mismatch,
-    rng: np.random.Generator,
-) -> str:
-    evidence = (
-        f"along {_ARRAY_NAMES.get(name, 'a channel')}, its gradient gives a slope of "
-        f"{mismatch.claimed:.5g}, its values {mismatch.measured:.5g}"
-    )
+def _cause(term: Term, reading: Reading, rng: np.random.Generator) -> str:
+    """Why a gradient is wrong: one function's rule, or else a part that autograd did not see."""
+    from secmimo.model.tracing import Trace
+    from secmimo_solvers.autodiff.differences import wrong_call
+
     last = Trace(term.function, reading).last
-    culprit = None if last is None else differences.wrong_call(last, rng)
+    culprit = None if last is None else wrong_call(last, rng)
     if culprit is None:
-        return f"{UNTRACED} ({evidence})"
-    return f"the gradient of `{culprit.name}` is wrong here, so write it another way ({evidence})"
+        return UNTRACED
+    return f"the gradient of `{culprit.name}` is wrong here, so write it another way"

@@ -6,14 +6,17 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.affine.hstack import Hstack
 
+from secmimo.errors import InputError
 from secmimo.model import view
 from secmimo.model.design import Design
 from secmimo.model.limits import TOLERANCE, LoadLimit
 from secmimo.model.model import Model
 from secmimo.statement.constraint import SignalConstraint
 from secmimo.statement.problem import Problem
-from secmimo_solvers.arrays import Index, Real
-from secmimo_solvers.conic import exact
+from secmimo_solvers.arrays import Complex, Index, Real
+from secmimo_solvers.conic import exact, has_concave_norm
+
+_DEGREES = (1, 2, 3, 4, 0.5, -0.5, -1, -2)  # of norms and their powers, roots and reciprocals
 
 
 class Posed:
@@ -42,6 +45,11 @@ class Posed:
             stretch = self._scale[chosen].max() ** (-1 / degree) if degree else 1.0
             volts = stretch * model.power**0.5
             load = exact(constraint.load(volts * precoder, volts * noise, channels))
+            if has_concave_norm(load):
+                raise InputError(
+                    f"constraints[{index}]: CVXPY cannot pose `pnorm` with p below one, or "
+                    "`harmonic_mean`, beside complex variables; use `inv_pos`, or write a term"
+                )
             parts.append(
                 cp.multiply(stretch**-degree / self._scale[chosen], _entries(load, chosen))
             )
@@ -54,14 +62,22 @@ class Posed:
         return np.asarray(np.ravel(self.constraint.dual_value) / self._scale / np.log(2))
 
 
-def _degree(limit: LoadLimit, model: Model, design: Design) -> int:
-    """q if load(t X) = t^q load(X) for a whole q, and otherwise 0."""
-    probe = view.probe(model, 0, design.artificial_noise.shape[1]).signal
+def _degree(limit: LoadLimit, model: Model, design: Design) -> float:
+    """q if load(t X) = t^q load(X) for one of the usual q, and otherwise 0."""
     boresights = model.boresights(design)
-    full, half, tiny = (
-        limit.load(model, model.design(t * probe, boresights)) for t in (1, 0.5, 1e-6)
-    )
-    for q in range(1, 5):
+
+    def load(signal: Complex) -> Real:
+        return limit.load(model, model.design(signal, boresights))
+
+    random = view.probe(model, 0, design.artificial_noise.shape[1]).signal
+    for signal in random, -random, model.signal(design):
+        full = load(signal)
+        if np.isfinite(full).all():
+            break
+    else:  # none of them lies in the load's domain
+        return 0
+    half, tiny = load(0.5 * signal), load(1e-6 * signal)
+    for q in _DEGREES:
         if np.allclose([half * 2.0**q, tiny * 1e6**q], full, rtol=1e-9, atol=0):
             return q
     return 0

@@ -1,13 +1,20 @@
 """The feasible design at which a solve begins."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from secmimo import checks
 from secmimo.errors import InfeasibleError
 from secmimo.model.design import Design
+from secmimo.model.terms import UndefinedError
+from secmimo.model.view import probe
 from secmimo.solving import repair
-from secmimo.solving.starts import STARTS, aim, first_signal, random_boresights
-from secmimo.statement.problem import Problem
+from secmimo.solving.starts import STARTS, aimed_boresights, first_signal, random_boresights
+from secmimo.statement.problem import Problem, violations
+
+_FAINT = 0.03  # the amplitude of a random signal that is added, so that no column is zero
+_AMPLITUDES = (1.0, 0.5, 0.1, 1e-2, 1e-4)  # of a start, tried in turn until the terms are finite
 
 
 def start_design(
@@ -29,13 +36,51 @@ def start_design(
         model.check(start)
         if start.tx_orientations is not None and not model.rotatable:
             start = Design(start.precoder, start.artificial_noise)
-        return _feasible(problem, start)
+        return _usable(problem, start)
     boresights = model.upright
     if checks.choice("start", start, STARTS) == "random":
         boresights = random_boresights(model, checks.generator("seed", seed))
+    elif model.rotatable and start == "aimed":
+        boresights = aimed_boresights(model)
     elif model.rotatable:
-        boresights = model.mount.project(aim(model) if start == "aimed" else boresights)
-    return _feasible(problem, model.design(first_signal(model, boresights), boresights))
+        boresights = model.mount.project(boresights)
+    signal = first_signal(model, boresights)
+    if model.written_terms:  # a term may want a stream that the rate has no use for
+        empty = np.flatnonzero(~signal[:, : model.columns].any(axis=0))
+        signal[:, empty] = _FAINT * probe(model, 0).signal[:, empty]
+    return _usable(problem, model.design(signal, boresights))
+
+
+def _usable(problem: Problem, design: Design) -> Design:
+    """A feasible design at which the user's terms are finite, from this one if it can be."""
+    if not problem.model.written_terms:
+        return _feasible(problem, design)
+    errors = []
+    for candidate in _alternatives(problem, design):
+        try:
+            violations(problem, candidate)
+            feasible = _feasible(problem, candidate)
+            problem.model.nominal_score(feasible)
+        except UndefinedError as error:
+            errors.append(error)
+        else:
+            return feasible
+    raise UndefinedError(f"{errors[0]} at the start, and at {len(errors) - 1} other designs")
+
+
+def _alternatives(problem: Problem, design: Design) -> Iterator[Design]:
+    """The design, and then others for a term such as log(x.secrecy_rate - 8) or log(1 - power)."""
+    yield design
+    model = problem.model
+    signal, boresights = model.signal(design), model.boresights(design)
+    random = probe(model, 0, design.artificial_noise.shape[1]).signal
+    for amplitude in _AMPLITUDES:
+        yield model.design(amplitude * (signal + _FAINT * random), boresights)
+    yield model.design(random, boresights)
+    from secmimo.solving.ascent import feasibility, loading
+
+    loading.load(model)
+    yield feasibility.fairest(problem, design, np.random.default_rng(0))
 
 
 def _feasible(problem: Problem, design: Design) -> Design:

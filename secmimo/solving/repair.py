@@ -8,6 +8,7 @@ import numpy as np
 from secmimo.errors import InfeasibleError, SolverError
 from secmimo.model.design import Design
 from secmimo.model.limits import TOLERANCE
+from secmimo.model.terms import UndefinedError
 from secmimo.statement.problem import Problem, shortfall, violations
 from secmimo_solvers.arrays import Complex, Real, energy
 
@@ -15,8 +16,11 @@ _BISECTIONS = 7  # of a logarithm, which leave a change at most 15% larger than 
 
 
 def feasible(problem: Problem, design: Design) -> bool:
-    """Whether the design keeps every limit."""
-    return max(violations(problem, design).values()) <= TOLERANCE
+    """Whether the design keeps every limit. One that is NaN or infinite there is not kept."""
+    try:
+        return max(violations(problem, design).values()) <= TOLERANCE
+    except UndefinedError:
+        return False
 
 
 def shrink(problem: Problem, design: Design) -> Design:
@@ -122,8 +126,8 @@ class Projection:
     def deepest(self) -> Design:
         """The design within the budget that has the most slack.
 
-        This program is always feasible, so it settles a near miss, where the solver would
-        otherwise only report too little progress.
+        This program is feasible wherever the loads are defined, so it settles a near miss, where
+        the solver would otherwise only report too little progress.
         """
         import cvxpy as cp
 
@@ -134,7 +138,13 @@ class Projection:
             cp.sum_squares(self._signal) <= 1,
             *(posed.excess <= worst for posed in self._posed),
         ]
-        if not solve(cp.Problem(cp.Minimize(worst), rules), [self._signal]):
+        program = cp.Problem(cp.Minimize(worst), rules)
+        if not solve(program, [self._signal]):
+            if program.status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE):
+                raise InfeasibleError(
+                    "constraints: infeasible; no signal within the budget lies in the domain of "
+                    "every CVXPY load"
+                )
             raise SolverError("Clarabel failed while looking for a feasible start")
         problem, signal = self._problem, self._signal.value
         signal = signal / max(1.0, energy(signal) ** 0.5)

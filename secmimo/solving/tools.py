@@ -13,6 +13,7 @@ from secmimo import checks
 from secmimo.errors import InputError
 from secmimo.model import rolls
 from secmimo.model.design import Design
+from secmimo.model.gradient_check import check_near
 from secmimo.model.terms import Term
 from secmimo.model.view import Gradients, View
 from secmimo.statement.problem import Problem
@@ -60,8 +61,6 @@ def gradient(
             np.s_[-1:] if listeners.messages == 1 else np.s_[-1 - listeners.receivers : -1]
         ] = 1
     else:
-        from secmimo.model.gradient_check import check_near
-
         term = Term("function", function, 1.0)
         if (size := term.finite(reading).size) != 1:
             raise term.fault(f"must return one number, not {size}; take a sum or one entry")

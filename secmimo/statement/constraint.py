@@ -10,8 +10,9 @@ import numpy as np
 from secmimo import checks
 from secmimo.errors import InputError
 from secmimo.model.design import Design
-from secmimo.model.limits import Limit, LoadLimit
+from secmimo.model.limits import TOLERANCE, Limit, LoadLimit
 from secmimo.model.model import Channels, Model
+from secmimo.model.view import probe
 from secmimo_solvers.arrays import Real
 
 if TYPE_CHECKING:
@@ -71,29 +72,28 @@ class SignalConstraint(Constraint):
 
 
 class ConvexLimit(LoadLimit):
-    """A user's `SignalConstraint`, checked against a model."""
+    """A user's `SignalConstraint`, checked against a model.
+
+    Outside the domain of its expression, as where `cp.log` has a negative argument, its load is
+    infinite.
+    """
 
     def __init__(self, constraint: SignalConstraint, model: Model) -> None:
-        import cvxpy as cp
-
         from secmimo_solvers.conic import exact
+        from secmimo_solvers.expressions.domains import Extended
 
         self.constraint, self.name = constraint, type(constraint).__name__
-        probe = model.design(np.full((model.antennas, model.columns + 1), 0.1 + 0j), model.upright)
-        parts = probe.precoder, probe.artificial_noise
-        variables = [cp.Variable(part.shape, complex=True) for part in parts]
-        load = exact(self._expression(*variables, model.channels(probe)))
-        if not set(map(id, load.variables())) <= set(map(id, variables)):
-            raise InputError(
-                f"{self.name}.load: has a cp.Variable of its own, so a design alone does not fix "
-                "its value; write the load without it, as with cp.max or cp.norm"
-            )
-        if not (load.is_real() and load.is_convex()):
-            raise InputError(
-                f"{self.name}.load: is not real and convex by CVXPY's rules; write a floor or "
-                "any other such limit as AtLeast or AtMost of a function"
-            )
-        checks.one_or_each(f"{self.name}.limit", self.limits, self.load(model, probe).size)
+        design = model.design(probe(model, 0).signal, model.upright)
+        variables = _variables_at(design)
+        load = exact(self._expression(*variables, model.channels(design)))
+        self._check_form(load, variables)
+        extended = Extended(load)
+        self._check_equalities(extended.equalities)
+        self._has_domain = extended.values is not load or bool(extended.conditions)
+        # A condition may be missed by this much, as may a limit of zero.
+        sizes = [np.abs(each.value).max() for each in extended.conditions]
+        self._margin = TOLERANCE * min(sizes, default=0.0)
+        checks.one_or_each(f"{self.name}.limit", self.limits, self.load(model, design).size)
 
     @property
     def limits(self) -> Real:  # type: ignore[override]
@@ -105,11 +105,50 @@ class ConvexLimit(LoadLimit):
     def load(self, model: Model, design: Design) -> Real:
         import cvxpy as cp
 
+        if self._has_domain:
+            return self._load_within_domain(model, design)
         constants = cp.Constant(design.precoder), cp.Constant(design.artificial_noise)
         value = self._expression(*constants, model.channels(design)).value
-        if value is None:
-            raise InputError(f"{self.name}.load: has a cp.Parameter without a value")
         return checks.real(f"{self.name}.load", np.ravel(np.real(value)), None)
+
+    def typical(self, model: Model) -> Real:
+        return np.nan_to_num(super().typical(model), posinf=0)
+
+    def _load_within_domain(self, model: Model, design: Design) -> Real:
+        from secmimo_solvers.conic import exact
+        from secmimo_solvers.expressions.domains import Extended
+
+        load = exact(self._expression(*_variables_at(design), model.channels(design)))
+        extended = Extended(load)
+        if any(each.value.max() > self._margin for each in extended.conditions):
+            return np.full(load.size, np.inf)
+        with np.errstate(all="ignore"):
+            values = np.ravel(np.real(extended.values.value))
+        return np.where(np.isnan(values), np.inf, values)
+
+    def _check_form(self, load: Any, variables: list[Any]) -> None:
+        if not set(map(id, load.variables())) <= set(map(id, variables)):
+            raise InputError(
+                f"{self.name}.load: has a cp.Variable of its own, so a design alone does not fix "
+                "its value; write the load without it, as with cp.max or cp.norm"
+            )
+        if any(parameter.value is None for parameter in load.parameters()):
+            raise InputError(f"{self.name}.load: has a cp.Parameter without a value")
+        if not (load.is_real() and load.is_convex()):
+            raise InputError(
+                f"{self.name}.load: is not real and convex by CVXPY's rules; write a floor or "
+                "any other such limit as AtLeast or AtMost of a function"
+            )
+
+    def _check_equalities(self, equalities: list[Any]) -> None:
+        """Refuse a domain without an interior, which no search by gradients could stay in."""
+        for difference in equalities:
+            size = max(np.abs(side.value).max() for side in difference.args)
+            if np.abs(difference.value).max() > TOLERANCE * size:
+                raise InputError(
+                    f"{self.name}.load: takes the eigenvalues of a matrix that is not Hermitian "
+                    "for every signal; give it A + A.H, or use cp.sigma_max"
+                )
 
     def _expression(self, *arguments: Any) -> Any:
         import cvxpy as cp
@@ -117,3 +156,11 @@ class ConvexLimit(LoadLimit):
         if not isinstance(load := self.constraint.load(*arguments), cp.Expression):
             raise InputError(f"{self.name}.load: must return a CVXPY expression, got {type(load)}")
         return load
+
+
+def _variables_at(design: Design) -> list[Any]:
+    """CVXPY variables for the precoder and the artificial noise, with the design's values."""
+    import cvxpy as cp
+
+    parts = design.precoder, design.artificial_noise
+    return [cp.Variable(part.shape, complex=True, value=part) for part in parts]

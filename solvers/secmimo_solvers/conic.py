@@ -22,25 +22,45 @@ _ATTEMPTS = (
 def exact(expression: Any) -> Any:
     """The same expression in a form that CVXPY reads right.
 
-    It drops the real part of a complex constant below 1e-5, and refuses a semidefinite matrix in
-    `quad_form` for an eigenvalue that is negative by rounding.
+    It drops the real part of a complex constant below 1e-5. It refuses a semidefinite matrix in
+    `quad_form` for an eigenvalue that is negative by rounding. And it sums the squares of a complex
+    array along the wrong axis.
     """
     if isinstance(expression, cp.Constant) and np.iscomplexobj(value := expression.value):
         return cp.Constant(value.real) + 1j * cp.Constant(value.imag)
     if isinstance(expression, QuadForm):
-        vector, matrix = expression.args[0], expression.args[1].value
-        values, vectors = np.linalg.eigh(matrix.toarray() if hasattr(matrix, "toarray") else matrix)
-        kept = abs(values) > _ROUNDING * abs(values).max()
-        if not kept.any() or values[kept].min() < 0:
-            return expression.copy([exact(vector), expression.args[1]])
-        factor = np.sqrt(values[kept])[:, None] * vectors[:, kept].conj().T
-        return cp.reshape(cp.sum_squares(exact(factor @ vector)), expression.shape, "C")
+        return _exact_quadratic_form(expression)
     if not expression.args:
         return expression
     arguments = [exact(argument) for argument in expression.args]
     if isinstance(expression, cp.real) and arguments[0].is_real():  # it would hide the curvature
         return arguments[0]
+    if isinstance(expression, cp.quad_over_lin) and arguments[0].is_complex():
+        return _exact_sum_of_squares(expression, *arguments)
     return expression.copy(arguments)
+
+
+def _exact_quadratic_form(form: Any) -> Any:
+    vector, matrix = form.args[0], form.args[1].value
+    values, vectors = np.linalg.eigh(matrix.toarray() if hasattr(matrix, "toarray") else matrix)
+    kept = abs(values) > _ROUNDING * abs(values).max()
+    if not kept.any() or values[kept].min() < 0:
+        return form.copy([exact(vector), form.args[1]])
+    factor = np.sqrt(values[kept])[:, None] * vectors[:, kept].conj().T
+    return cp.reshape(cp.sum_squares(exact(factor @ vector)), form.shape, "C")
+
+
+def _exact_sum_of_squares(atom: Any, entries: Any, divisor: Any) -> Any:
+    if atom.axis is None and entries.ndim > 0:
+        return atom.copy([entries, divisor])
+    return atom.copy([cp.real(entries), divisor]) + atom.copy([cp.imag(entries), divisor])
+
+
+def has_concave_norm(expression: Any) -> bool:
+    """Whether it has a `pnorm` with p below one, which CVXPY cannot pose beside complex numbers."""
+    if isinstance(expression, cp.Pnorm) and expression.p < 1:
+        return True
+    return any(has_concave_norm(argument) for argument in expression.args)
 
 
 def solve(program: cp.Problem, unknowns: Sequence[Any]) -> bool:

@@ -13,13 +13,16 @@ from secmimo.model.terms import Backward
 from secmimo.model.view import ALL, Gradients, Reading, View, probe
 from secmimo.statement.constraint import ConvexLimit
 from secmimo_solvers.arrays import Real, adjoint
-from secmimo_solvers.expressions import Differentiable
+from secmimo_solvers.expressions.differentiable import Differentiable
+from secmimo_solvers.expressions.domains import Extended
 
 _SIGNAL: list[Any] = [("precoder", ALL), ("noise", ALL)]
 
 
 class ConvexTerm:
-    """The load's expression, built once with parameters in place of the signal.
+    """The load's expression, built once with variables in place of the signal.
+
+    Its values are the load's entries, and then the conditions of its domain, each at most zero.
 
     How it follows the channels is the first of these that gives the load's own values:
     1. the channels are parameters too;
@@ -28,19 +31,22 @@ class ConvexTerm:
 
     Attributes:
         blind: Whether it is the third.
+        entries: The number of the load's own entries.
     """
 
     def __init__(self, limit: ConvexLimit, model: Model, noise_columns: int) -> None:
         self._constraint, self._model = limit.constraint, model
         shapes = (model.antennas, model.columns), (model.antennas, noise_columns)
-        self._signal = [cp.Parameter(shape, complex=True) for shape in shapes]
+        self._signal = [cp.Variable(shape, complex=True) for shape in shapes]
         here = probe(model, 0, noise_columns)
         self.blind = self._by_fields = False
         self._build(lambda name, index: here[name][index])
         if not self._channels:
             return
         there, stand_in = probe(model, 1, noise_columns), iter(np.eye(model.antennas))
-        wanted = limit.load(model, model.design(there.signal, there.boresights))
+        self.blind = True  # built anew for each channel, it is the reference for the other ways
+        wanted = self.values(there)
+        self.blind = False
         for self._by_fields, channel in (
             (False, lambda *at: cp.Parameter(here[at[0]][at[1]].shape, complex=True)),
             (True, lambda *at: np.array([next(stand_in) for _ in here[at[0]][at[1]]], complex)),
@@ -48,7 +54,7 @@ class ConvexTerm:
             # A user's code may raise or warn of anything on these stand-ins.
             with suppress(Exception), warnings.catch_warnings(action="ignore"):
                 self._build(channel)
-                if np.allclose(self.trace(there)[0], wanted, rtol=1e-8, atol=0):
+                if np.allclose(self.values(there), wanted, rtol=1e-8, atol=0):
                     return
         self.blind, self._by_fields = True, False
         self._build(lambda name, index: here[name][index].copy())
@@ -105,7 +111,10 @@ class ConvexTerm:
 
         load = self._constraint.load(*self._signal, View(self._model, read).channels)  # type: ignore[call-arg]
         symbols = [given for *_, given in self._channels if isinstance(given, cp.Parameter)]
-        self._function = Differentiable(load, [*self._signal, *symbols])
+        extended = Extended(load)
+        values = cp.hstack([cp.vec(extended.values, "C"), *extended.conditions])
+        self._function = Differentiable(values, [*self._signal, *symbols])
+        self.entries: int = load.size
 
     def _inputs(self, reading: Reading) -> list[Any]:
         signal = [reading[name] for name, _ in _SIGNAL]

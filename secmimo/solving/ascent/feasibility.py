@@ -1,5 +1,6 @@
 """From an infeasible design to a feasible one, under limits of any form."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -8,8 +9,9 @@ import numpy as np
 
 from secmimo.errors import InfeasibleError
 from secmimo.model.design import Design
+from secmimo.model.gradient_check import check_gradients
 from secmimo.model.mount import Codewords
-from secmimo.model.terms import RateFloor
+from secmimo.model.terms import RateFloor, UndefinedError
 from secmimo.model.view import View
 from secmimo.solving.ascent import discrete, multistart, refinement
 from secmimo.solving.ascent.candidates import Candidates
@@ -31,11 +33,24 @@ def find(problem: Problem, design: Design) -> Design:
         if (found := refinement.restore(search, point)) is not None:
             return found
         misses.append(search.leave(point))
-    nearest = min(misses, key=lambda miss: max(violations(problem, miss).values()))
+    nearest = min(misses, key=lambda miss: _worst_violation(problem, miss))
+    check_gradients(problem.model, nearest)  # a wrong one may be why nothing was found
     raise InfeasibleError(
         f"constraints: infeasible; the best design that {len(misses)} searches found still "
         + shortfall(problem, nearest)
     )
+
+
+def fairest(problem: Problem, design: Design, rng: np.random.Generator) -> Design:
+    """A design with a high least secrecy rate, found without the floors and the written limits."""
+    return next(_optima(_relaxed(problem, MaxMin()), design, rng), design)
+
+
+def _relaxed(problem: Problem, objective: Objective) -> Problem:
+    """The problem for another objective, with only its limits on power and on orientations."""
+    dropped = problem.model.load_limits.keys() - problem.model.power_limits.keys()
+    kept = [each for index, each in enumerate(problem.constraints) if index not in dropped]
+    return replace(problem, constraints=kept, objective=objective, uncertainty=None)
 
 
 def _starts(search: LocalSearch, design: Design) -> Iterator[Point]:
@@ -46,10 +61,8 @@ def _starts(search: LocalSearch, design: Design) -> Iterator[Point]:
         yield discrete.best_codewords(search, [copy(start)], 1.0, rng)
 
     # Under a floor on the rate, a start with a negative rate would only fall silent.
-    loose = search.model.load_limits.keys() - search.model.power_limits.keys()
-    kept = [each for index, each in enumerate(problem.constraints) if index not in loose]
-    plain = replace(problem, constraints=kept, objective=MaxMin(), uncertainty=None)
-    yield search.enter(design := next(_optima(plain, design, rng), design))
+    design = fairest(problem, design, rng)
+    yield search.enter(design)
 
     draw = Candidates(search, rng)
     for index in range(_RANDOM_STARTS):
@@ -61,9 +74,9 @@ def _starts(search: LocalSearch, design: Design) -> Iterator[Point]:
         yield point
 
     if search.model.term_limits:
-        for found in _optima(replace(plain, objective=_least_miss(problem)), design, rng):
+        for found in _optima(_relaxed(problem, _least_miss(problem)), design, rng):
             yield search.enter(found)
-            if max(violations(problem, found).values()) > _HOPELESS:
+            if _worst_violation(problem, found) > _HOPELESS:
                 return
 
 
@@ -82,6 +95,13 @@ def _optima(problem: Problem, design: Design, rng: np.random.Generator) -> Itera
             )
         if solution:
             yield solution.design
+
+
+def _worst_violation(problem: Problem, design: Design) -> float:
+    try:
+        return max(violations(problem, design).values())
+    except UndefinedError:
+        return math.inf
 
 
 def _least_miss(problem: Problem) -> Objective:

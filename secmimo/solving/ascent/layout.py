@@ -15,7 +15,7 @@ from secmimo.solving.ascent import ceilings, geometry
 from secmimo.solving.ascent.sampled_term import SampledTerm
 from secmimo.solving.ascent.types import TERM, Goal, Nodes, PowerLimits
 from secmimo.solving.ascent.written import Traced
-from secmimo.solving.starts import aim
+from secmimo.solving.starts import aim, isotropic_snr
 from secmimo.statement.constraint import ConvexLimit
 from secmimo_solvers.arrays import Index, Real
 from secmimo_solvers.lagrangian import LINEAR, Scaling
@@ -36,6 +36,7 @@ class Layout:
         measured: The values whose unit `calibration` must measure.
         geometric: Those that no signal can change.
         spans: The values of each constraint, by its number.
+        conditions: How many at the end of a span only keep a CVXPY load in its domain.
         written: The terms that Python computes, each with its values.
         sampled: That of them which is the objective under errors.
         noise_columns: How many columns of artificial noise are worth trying.
@@ -54,6 +55,7 @@ class Layout:
         self.scales, self._nulls = model.snr, _nulls(model)
         self.rows: dict[Hashable, slice] = {"matrix": slice(0, len(model.snr))}
         self.spans: dict[int, slice] = {}
+        self.conditions: dict[int, int] = {}
         self.written: list[tuple[slice, Traced]] = []
         self._values: list[tuple[float, float, bool]] = []  # reference; unit or NaN; geometric
         self._groups: list[Index] = []
@@ -74,7 +76,7 @@ class Layout:
             self.spans[index] = self._append(np.where(floor.limits, floor.limits, _NO_FLOOR))
         for index, other in model.load_limits.items():
             if isinstance(other, TermLimit | ConvexLimit) and index not in self.spans:
-                self.spans[index] = self._add_written(other)
+                self.spans[index] = self._add_written(index, other)
 
         self.channel = model.channel
         if len(self.scales) > len(model.snr):
@@ -104,12 +106,7 @@ class Layout:
 
     def _rate_unit(self) -> float:
         """One nat in bits, or less where the weakest receiver's SNR is so low that its rate is."""
-        channel, listeners = self.model.channel, self.model.listeners
-        snr = (abs(channel.fixed + channel.direct) ** 2).sum(axis=1)
-        snr += abs(channel.rx_gain) ** 2 @ (abs(channel.tx_gain) ** 2).sum(axis=1)
-        weakest = (
-            self.reach * np.add.reduceat(snr, listeners.edges[:-1])[: listeners.receivers].min()
-        )
+        weakest = self.reach * isotropic_snr(self.model).min()
         return (float(min(max(weakest, _LOWEST_SNR), 1.0)) if weakest else 1.0) / math.log(2)
 
     def _append(self, references: Real, unit: float = math.nan, geometric: bool = False) -> slice:
@@ -156,7 +153,7 @@ class Layout:
         self._forms.append((True, True, -1.0))
         return self._append(np.zeros(1))
 
-    def _add_written(self, limit: TermLimit | ConvexLimit) -> slice:
+    def _add_written(self, index: int, limit: TermLimit | ConvexLimit) -> slice:
         term: Traced
         if isinstance(limit, TermLimit):
             term = limit.term.pieces()
@@ -167,7 +164,8 @@ class Layout:
         values, names = self._read(term)
         # A limit of zero may have no interior, so half of its tolerance is used.
         limits = limit.limits + (limit.limits == 0) * TOLERANCE / 2 * limit.scale(self.model).min()
-        limits = np.broadcast_to(limits, values.size)
+        entries = getattr(term, "entries", values.size)  # the rest keep a load in its domain
+        limits = np.pad(np.broadcast_to(limits, entries), (0, values.size - entries))
         with np.errstate(all="ignore"):
             null = ceilings.find(self.model, term, limits, self.shown_columns)
         if null is not None:
@@ -178,6 +176,7 @@ class Layout:
                 self._null(self._add_listener(null.fixed, 1.0), 1.0, *counts)
         span = self._append(limits, geometric=names.isdisjoint(SIGNAL_NAMES))
         self.written.append((span, term))
+        self.conditions[index] = values.size - entries
         return span
 
     def _read(self, term: Traced) -> tuple[Real, set[Hashable]]:

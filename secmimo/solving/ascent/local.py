@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from secmimo.model.design import Design
+from secmimo.model.terms import UndefinedError
 from secmimo.solving import repair
 from secmimo.solving.ascent import calibration, geometry, kernel
 from secmimo.solving.ascent.layout import Layout
@@ -243,8 +244,11 @@ class LocalSearch:
             return True
         if repair.rescale(self.problem, quiet, NEAR_POWER) is None:
             return True
-        score = self.model.score(design)
-        return self.model.score(quiet) < score - _UNHEARD * abs(score)
+        try:
+            score = self.model.score(design)
+            return self.model.score(quiet) < score - _UNHEARD * abs(score)
+        except UndefinedError:  # as for the logarithm of the noise's power
+            return True
 
     @cached_property
     def _geometries(self) -> tuple[Geometry | FieldGeometry, ...]:

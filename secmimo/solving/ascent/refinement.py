@@ -176,7 +176,9 @@ def _duals(search: LocalSearch, report: Report) -> dict[int, Real]:
     """The objective gained for each unit of a limit. A power limit's value is a logarithm."""
     by_value, duals = report.values[2] / (report.summary[PER_UNIT] or math.nan), {}
     for index, span in search.layout.spans.items():
-        limit, duals[index] = search.model.limits[index], by_value[span]
+        limit = search.model.limits[index]
+        conditions = search.layout.conditions.get(index, 0)
+        duals[index] = by_value[span.start : span.stop - conditions]
         if isinstance(limit, PowerLimit | PowerFloor):
             duals[index] = duals[index] / abs(limit.limits)
         elif type(limit) is TermLimit and limit.term.single:  # it may have had pieces

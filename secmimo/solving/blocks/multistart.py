@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from secmimo import checks
 from secmimo.solving.blocks.base import State
 from secmimo.solving.blocks.joint import CompiledBlock, JointAscent, improved, local_search
+from secmimo.solving.initial import start_design
+from secmimo.solving.starts import unserved
 
 
 @dataclass
@@ -39,6 +41,9 @@ class MultiStart(SearchBlock):
                     problem=replace(state.problem, uncertainty=None), design=design, rng=state.rng
                 )
                 design = explore(plain, self.effort).design
+            if unserved(state.model, design).size:  # no gradient leads to such a receiver
+                aimed = multistart.ascend(search, start_design(state.problem), state.rng)
+                state = improved(state, refinement.solve_signal(search, aimed, 1e-1))
             point = multistart.ascend(search, design, state.rng)
         elif state.workspace[key].settled:
             return state

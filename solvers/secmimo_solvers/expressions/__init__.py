@@ -1,0 +1,1 @@
+"""CVXPY expressions as plain functions: their domains, values and gradients."""
