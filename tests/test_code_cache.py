@@ -77,6 +77,26 @@ def test_compiling_is_announced_once_and_damaged_files_are_compiled_again(run, t
     assert run() == (printed, [])
 
 
+def test_an_entry_that_holds_another_signatures_code_is_compiled_again(run, tmp_path):
+    script = """
+from secmimo_tiny import double
+print(repr(double(3)), repr(double(0.25)), sum(double.stats.cache_hits.values()))
+"""
+    assert run(script)[0] == "6 0.5 0"
+    for_integers, for_floats = sorted(tmp_path.glob("__pycache__/*double*.nbc"))
+    for_floats.write_bytes(for_integers.read_bytes())
+    assert run(script)[0] == "6 0.5 1"
+    assert run(script)[0] == "6 0.5 2"
+
+
+def test_a_disabled_compiler_is_named():
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    command = [sys.executable, "-m", "secmimo", "solve"]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert done.returncode == 1
+    assert done.stderr.startswith("secmimo: error: NUMBA_DISABLE_JIT is set")
+
+
 def test_a_read_only_install_without_a_home_says_once_how_to_keep_the_code(run):
     printed, [note] = run(writable=False)
     assert printed == "6.0 9.0 1" and "NUMBA_CACHE_DIR" in note

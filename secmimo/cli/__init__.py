@@ -12,6 +12,7 @@ from typing import Any
 
 from secmimo.cli import evaluate, solve, sweep
 from secmimo.errors import InputError, InputWarning, SolverError
+from secmimo_solvers.errors import CompilerDisabledError
 
 __all__ = ["main"]
 
@@ -34,7 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(2, f"{error.filename}: {error.strerror}" if error.filename else error)
     except MemoryError:
         return _fail(2, "out of memory; the problem is too large for this machine or method")
-    except SolverError as error:
+    except (SolverError, CompilerDisabledError) as error:
         return _fail(1, error)
     except KeyboardInterrupt:
         return _fail(130, "interrupted")

@@ -6,6 +6,7 @@ import zlib
 from contextlib import suppress
 from typing import Any
 
+import numba
 from numba.core import caching, serialize
 
 from secmimo_solvers import scratch
@@ -57,8 +58,46 @@ class _CheckedEntry(caching.CompileResultCacheImpl):  # type: ignore[misc]
         return super().rebuild(context, pickle.loads(data))
 
 
+class _LabelledFiles:
+    """numba's index and data files, where each data file also says what it was compiled for.
+
+    The index has no lock. Two processes that compile different signatures, or for different
+    processors, can choose the same data file. The index then leads to the other one's code, which
+    is undamaged but would crash the interpreter.
+    """
+
+    def __init__(self, files: Any) -> None:
+        self._files = files
+
+    def save(self, key: Any, entry: Any) -> None:
+        self._files.save(key, (self._label(key), entry))
+
+    def load(self, key: Any) -> Any:
+        """The entry for the key; None if there is none, or if its file holds another's."""
+        stored = self._files.load(key)
+        if stored is None:
+            return None
+        label, entry = stored
+        if label != self._label(key):
+            return None
+        return entry
+
+    def flush(self) -> None:
+        self._files.flush()
+
+    @staticmethod
+    def _label(key: Any) -> tuple[str, Any]:
+        """numba's key names the signature, the processor and the bytecode, but not its release."""
+        return numba.__version__, key
+
+
 class _Cache(caching.FunctionCache):  # type: ignore[misc]
     _impl_class = _CheckedEntry
+    _cache_file: Any
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._cache_file = _LabelledFiles(self._cache_file)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:

@@ -16,6 +16,7 @@ from numba.extending import overload
 
 from secmimo_solvers import scratch, shortcuts
 from secmimo_solvers.code_cache import keep_on_disk
+from secmimo_solvers.errors import CompilerDisabledError
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -72,7 +73,16 @@ def load(first_use: Callable[[], None]) -> None:
 
     The process that compiles runs other copies of the internal functions than those that read the
     cache. They round differently, so one seed would give two results.
+
+    Raises:
+        CompilerDisabledError: If NUMBA_DISABLE_JIT is set. The vector instructions and the
+            temporary arrays of the compiled code have no form in plain Python.
     """
+    if numba.config.DISABLE_JIT:
+        raise CompilerDisabledError(
+            "NUMBA_DISABLE_JIT is set, but this solver only runs as compiled code; "
+            "unset that environment variable"
+        )
     try:
         with event.install_listener("numba:compile", _Refusal()):
             first_use()
