@@ -10,6 +10,7 @@ from secmimo.errors import InfeasibleError, InputError, SolverError
 from secmimo.model.design import Design
 from secmimo.model.limits import TOLERANCE
 from secmimo.model.terms import TermError
+from secmimo.report.duals import constraint_dual, power_dual
 from secmimo.report.result import Result, Status, evaluate
 from secmimo.solving.blocks.base import Block, State, Updates
 from secmimo.solving.initial import start_design
@@ -63,7 +64,10 @@ class Orchestrator:
             status = self._verdict(state, best, abs(score - before) <= self.tolerance * abs(score))
             state = replace(state, exploring=False)
         evaluation = evaluate(problem, best.design)
-        reports = (replace(r, dual=best.duals.get(i)) for i, r in enumerate(evaluation.constraints))
+        reports = [
+            replace(report, dual=constraint_dual(problem, index, best.duals))
+            for index, report in enumerate(evaluation.constraints)
+        ]
         return Result(
             **vars(replace(evaluation, constraints=tuple(reports))),
             history=np.array([problem.model.objective(score) for score in history]),
@@ -73,7 +77,7 @@ class Orchestrator:
             seconds=perf_counter() - began,
             block_seconds=spent,
             residual=best.residual,
-            power_dual=None if best.xi is None else float(best.xi / np.log(2)),
+            power_dual=power_dual(problem, best.xi, best.duals),
         )
 
     def _verdict(self, state: State, best: State, flat: bool) -> Status | None:
