@@ -2,30 +2,35 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
 
 from secmimo import checks
-from secmimo.errors import InputError
+from secmimo.errors import InputError, InputWarning
 from secmimo.model.design import Design
 from secmimo.model.nodes import Array, Node
 from secmimo.model.sampling import ASSESSMENT, DESIGN, Errors
 from secmimo.report.assessment import Assessment
+from secmimo.report.result import Result, design_and_scheme
+from secmimo.statement.baselines import held_upright, scored_on
 from secmimo.statement.power import Leakage
 from secmimo.statement.problem import Problem
-from secmimo.statement.uncertainty import Ball, Box, Region, Uncertainty
+from secmimo.statement.uncertainty import Ball, Box, Region, Uncertainty, error_fields
 
 __all__ = ["Assessment", "Ball", "Box", "Errors", "assess", "robust_problem"]
+
+_SAMPLES = 1000  # as many as `evaluate` draws for a mean, so that the two agree
 
 
 def robust_problem(
     problem: Problem, region: Region, *, samples: int = 32, criterion: str = "worst", seed: int = 0
 ) -> Problem:
-    """The problem against each eavesdropper at its nominal place and at sampled ones.
+    """A problem without errors, with each eavesdropper at its nominal place and at sampled ones.
 
     Args:
-        problem: Its eavesdroppers must be placed as arrays.
+        problem: Its eavesdroppers must be placed as arrays. Its uncertainty is left out.
         region: A `Ball`, a `Box`, or your own function (rng, count) -> offsets (count, 3), metres.
         samples: Places drawn for each eavesdropper.
         criterion: Design for the "worst" place, or for the "mean" over places.
@@ -40,40 +45,71 @@ def robust_problem(
         )
     if any(isinstance(c, Leakage) and c.eavesdropper is not None for c in problem.constraints):
         raise InputError("constraints: a Leakage cap must cover every eavesdropper, not name one")
+    if not problem.eavesdroppers:
+        _warn("region: has no effect, as there is no eavesdropper")
+    if problem.uncertainty is not None:
+        lost = error_fields(replace(problem.uncertainty, region=None))
+        if lost:
+            _warn(
+                f"uncertainty: robust_problem returns a problem without errors, so it leaves out "
+                f"{', '.join(lost)}; to design for all errors, make the region one of them"
+            )
     nodes = [*problem.eavesdroppers, *(node for place in places for node in place)]
-    return replace(problem, eavesdroppers=nodes, eavesdropping=criterion)
+    return replace(problem, eavesdroppers=nodes, eavesdropping=criterion, uncertainty=None)
 
 
 def assess(
     problem: Problem,
-    design: Design,
+    design: Design | Result,
     region: Region | Uncertainty | None = None,
     *,
-    samples: int = 1000,
+    samples: int = _SAMPLES,
     seed: int = 0,
 ) -> Assessment:
     """The design's secrecy rates under errors, on samples that no solve has seen.
 
     Args:
         problem: Its constraints only tell which antennas are fixed upright, and so have no
-            pointing error: for a design of scheme "foa", add `Locked("all")`.
-        design: Any design for it.
+            pointing error.
+        design: Any design for it, or a result. A result is assessed as its scheme was solved:
+            with the flat pattern of "isotropic", and without pointing errors on antennas held
+            upright.
         region: An `Uncertainty` in place of the problem's own, or a region in place of its region.
         samples: How many to draw.
-        seed: Of those.
+        seed: Added to the uncertainty's own seed. At 0, the samples are drawn as in `evaluate`.
     """
-    own = checks.instance("problem", problem, Problem).uncertainty
-    if region is None and own is None:
+    checks.instance("problem", problem, Problem)
+    uncertainty = _to_assess(problem.uncertainty, region)
+    count = checks.count("samples", samples, 1, 10**6)
+    seed = uncertainty.seed + checks.count("seed", seed, 0)
+    made_for_assess = uncertainty is region and uncertainty is not problem.uncertainty
+    if made_for_assess and count == _SAMPLES and uncertainty.samples not in (None, count):
+        _warn(
+            "uncertainty.samples: has no effect on assess, as it counts the samples that a "
+            f"design sees; assess draws {count} unless it is given `samples` itself"
+        )
+    design, scheme = design_and_scheme(design)
+    model = scored_on(scheme, problem).model
+    model.check(design)
+    sampler = uncertainty.bind(model, held_upright(scheme, model, design))
+    secrecy = sampler.secrecy(design, sampler.batches(count, seed, ASSESSMENT))
+    return Assessment(model.listeners.total(secrecy), secrecy)
+
+
+def _to_assess(own: Uncertainty | None, given: Region | Uncertainty | None) -> Uncertainty:
+    """The problem's own uncertainty, with what the caller of `assess` gave in its place."""
+    if isinstance(given, Uncertainty):
+        return given
+    if given is not None:
+        return replace(own or Uncertainty(), region=given)
+    if own is None:
         raise InputError("region: is missing, and the problem has no uncertainty; give one of them")
-    if not isinstance(region, Uncertainty):
-        own = own or Uncertainty()
-        region = replace(own, region=own.region if region is None else region)
-    problem.model.check(design)
-    sampler, count = region.bind(problem.model), checks.count("samples", samples, 1, 10**6)
-    secrecy = sampler.secrecy(
-        design, sampler.batches(count, checks.count("seed", seed, 0), ASSESSMENT)
-    )
-    return Assessment(problem.model.listeners.total(secrecy), secrecy)
+    return own
+
+
+def _warn(message: str) -> None:
+    """Warn at the line that called the public function."""
+    warnings.warn(message, InputWarning, stacklevel=3)
 
 
 def _places(problem: Problem, region: Region, count: int, seed: int) -> list[list[Node]]:

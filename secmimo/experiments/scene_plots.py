@@ -18,7 +18,8 @@ from secmimo.model.design import Design
 from secmimo.model.field_channel import respond
 from secmimo.model.field_patterns import TwoAnglePattern
 from secmimo.model.nodes import Array, Node, Paths, link_array
-from secmimo.report.result import evaluate
+from secmimo.report.result import Result, design_and_scheme, evaluate
+from secmimo.statement.baselines import scored_on
 from secmimo.statement.problem import Problem
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Complex, Real, energy
@@ -34,17 +35,20 @@ _SHOWN_PATHS = 6  # the strongest of each node
 _SHOWN_ARROWS = 100  # of each array
 
 
-def plot_design(problem: Problem, design: Design, path: FilePath | None = None) -> Figure:
+def plot_design(problem: Problem, design: Design | Result, path: FilePath | None = None) -> Figure:
     """Draw the scene, the boresights, and the radiation of the signal and the artificial noise.
 
     Given channel matrices have no geometry: then it draws the power that each antenna sends and
     each node hears.
 
     Args:
-        problem: The problem. For the isotropic scheme, give it `CosinePattern(0)`.
-        design: One of its designs.
+        problem: The problem.
+        design: One of its designs, or a result. A result of the scheme "isotropic" is drawn with
+            that scheme's pattern.
         path: Where to save the figure, in the format of its suffix.
     """
+    design, scheme = design_and_scheme(design)
+    problem = scored_on(scheme, checks.instance("problem", problem, Problem))
     rate = evaluate(problem, design).secrecy_rate
     size = (11, 9.5) if problem.model.rotatable else (10, 4)
     figure = PaperFigure(figsize=size, layout="constrained")
@@ -63,12 +67,13 @@ def plot_design(problem: Problem, design: Design, path: FilePath | None = None) 
     return figure
 
 
-def draw_scene(axes: Any, problem: Problem, design: Design) -> None:
+def draw_scene(axes: Any, problem: Problem, design: Design | Result) -> None:
     """Draw the nodes, the clusters and each antenna's boresight into 3-D axes, in metres.
 
     The arrays are enlarged so that their antennas can be told apart. Dotted lines show the
     direct links, or the directions of the strongest traced paths.
     """
+    design, _ = design_and_scheme(design)  # the scene does not show the pattern
     checks.instance("problem", problem, Problem).model.check(design)
     if problem.transmitter is None or design.tx_orientations is None or not problem.model.rotatable:
         raise InputError("problem: has no scene to draw, as its channels are given matrices")

@@ -11,11 +11,13 @@ from typing import Any
 import numpy as np
 
 from secmimo import checks
+from secmimo.errors import InputError
 from secmimo.model.design import Design
 from secmimo.model.limits import TOLERANCE
 from secmimo.model.sampling import ASSESSMENT, Sampler
 from secmimo.model.terms import SECRECY_RATE
 from secmimo.report.assessment import Assessment
+from secmimo.statement.baselines import held_upright, scored_on
 from secmimo.statement.problem import Problem, violations
 from secmimo.units import watts_to_dbm
 from secmimo_solvers.arrays import Real, energy
@@ -48,8 +50,11 @@ class ConstraintReport:
 
     Attributes:
         name: Its class.
-        slack: (limits,) what is left of each, in its own unit; radians for orientations.
-        dual: (limits,) objective gained for each unit of a looser limit, if a block gave it.
+        slack: (limits,) what is left of each, in its own unit; radians for orientations, and
+            watts for `NoiseShare`.
+        dual: (limits,) objective gained for each unit by which the constraint's argument is
+            eased, if a block gave it. For `NoiseShare`, that is a unit of the share. Like
+            `Result.power_dual`, it only holds if the solve has reached an optimum.
     """
 
     name: str
@@ -150,7 +155,7 @@ class Result(Evaluation):
         seconds: Of the solve alone, without imports, compilation or the certificate.
         block_seconds: The time in each block, by class name.
         residual: The stationarity residual in bit/s/Hz, if a block measured it.
-        power_dual: Objective gained for each further watt, if a block gave it.
+        power_dual: Objective gained for each further watt of the budget, if a block gave it.
         upper_bound: With `certify`, the rate that no signal can exceed at these orientations.
     """
 
@@ -182,13 +187,44 @@ class Result(Evaluation):
         ]
 
 
-def evaluate(problem: Problem, design: Design) -> Evaluation:
-    """The rates and slacks of any design, feasible or not."""
-    model = checks.instance("problem", problem, Problem).model
+def evaluate(problem: Problem, design: Design | Result) -> Evaluation:
+    """The rates and slacks of any design, feasible or not.
+
+    Args:
+        problem: Under its uncertainty, the design is also assessed on fresh samples.
+        design: A design, or a result. A result is evaluated as its scheme was solved: with the
+            flat pattern of "isotropic", and without pointing errors on antennas held upright.
+    """
+    checks.instance("problem", problem, Problem)
+    design, scheme = design_and_scheme(design)
+    return evaluate_scheme(scheme, problem, design)
+
+
+def design_and_scheme(given: Design | Result) -> tuple[Design, str]:
+    """The design and the scheme of a result. A design alone counts as "proposed"."""
+    if isinstance(given, Result):
+        return given.design, given.scheme
+    if not isinstance(given, Design):
+        raise InputError(f"design: expected a Design or a Result, got {checks.brief(given)}")
+    return given, "proposed"
+
+
+def evaluate_scheme(scheme: str, problem: Problem, design: Design) -> Evaluation:
+    """What a design achieves on the antennas of the scheme that it was made for."""
+    problem = scored_on(scheme, problem)
+    nominal = _without_errors(problem, design)
+    if problem.uncertainty is None:
+        return nominal
+    held = held_upright(scheme, problem.model, design)
+    return _under_errors(nominal, problem.uncertainty.bind(problem.model, held))
+
+
+def _without_errors(problem: Problem, design: Design) -> Evaluation:
+    model = problem.model
     model.check(design)
     rates, count = model.rates(design), len(problem.receivers)
     secrecy = np.maximum(model.listeners.secrecy(rates), 0)
-    nominal = Evaluation(
+    return Evaluation(
         design=design,
         secrecy_rate=float(model.listeners.total(secrecy)),
         secrecy_rates=secrecy,
@@ -205,7 +241,6 @@ def evaluate(problem: Problem, design: Design) -> Evaluation:
         ),
         violations={k: by for k, by in violations(problem, design).items() if by > TOLERANCE},
     )
-    return nominal if model.errors is None else _under_errors(nominal, model.errors)
 
 
 def in_turn(runs: Sequence[Result], chosen: Result) -> Result:

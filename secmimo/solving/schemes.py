@@ -1,6 +1,6 @@
 """The proposed scheme and the paper's five baselines (Section VI-A), for any method."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,20 +8,18 @@ import numpy as np
 from secmimo.errors import InputError
 from secmimo.model import rolls
 from secmimo.model.design import Design
-from secmimo.model.field_patterns import TwoAnglePattern
 from secmimo.model.limits import TOLERANCE
 from secmimo.model.mount import OrientationLimit
-from secmimo.model.nodes import Node, Paths
-from secmimo.model.patterns import CosinePattern, Pattern
 from secmimo.model.terms import TermLimit
 from secmimo.report.result import Result, Status, evaluate, in_turn
 from secmimo.solving.initial import start_design
 from secmimo.solving.orchestrator import Solver
 from secmimo.solving.starts import first_signal, random_boresights
+from secmimo.statement.baselines import HELD_ARRAYS, scored_on
 from secmimo.statement.orientation import Locked, select
 from secmimo.statement.problem import Problem
 from secmimo_solvers import caps
-from secmimo_solvers.arrays import Complex, Real
+from secmimo_solvers.arrays import Real
 
 SCHEMES = ("proposed", "rfoa", "foa", "isotropic", "random", "discrete")
 
@@ -47,7 +45,7 @@ def run_scheme(
         result = _discrete(problem, solver, start, reoptimise)
     elif scheme == "random":
         boresights = _allowed(problem, random_boresights(problem.model, rng))
-        result = solver(_hold(problem, "all", boresights), start)
+        result = solver(_hold(scheme, problem, boresights), start)
     else:
         result = solver(posed(scheme, problem), start)
     return replace(result, constraints=result.constraints[: len(problem.constraints)])
@@ -59,49 +57,13 @@ def posed(scheme: str, problem: Problem) -> Problem:
         return problem
     model = (problem := scored_on(scheme, problem)).model
     boresights = _allowed(problem, model.mount.project(model.upright))
-    return _hold(problem, "receivers" if scheme == "rfoa" else "all", boresights)
+    return _hold(scheme, problem, boresights)
 
 
-def scored_on(scheme: str, problem: Problem) -> Problem:
-    """The problem on which the scheme's rate is measured: the isotropic one has p = 0."""
-    if scheme != "isotropic":
-        return problem
-
-    def flat(link: Any) -> Any:
-        if isinstance(link, Paths):
-            return replace(link, array=flat(link.array))
-        return (
-            replace(link, pattern=_flat(link.pattern)) if getattr(link, "pattern", None) else link
-        )
-
-    return replace(
-        problem,
-        pattern=_flat(problem.pattern),
-        transmitter=flat(problem.transmitter),
-        receivers=[Node(flat(node.link), node.noise) for node in problem.receivers],
-    )
-
-
-def _flat(pattern: Pattern | TwoAnglePattern) -> Pattern | TwoAnglePattern:
-    polarised = isinstance(pattern, TwoAnglePattern) and pattern.polarised
-    return _Flat(pattern) if polarised else CosinePattern(0)  # type: ignore[arg-type]
-
-
-@dataclass(frozen=True)
-class _Flat(TwoAnglePattern):
-    """The gain of p = 0, with the polarisation of another pattern."""
-
-    pattern: TwoAnglePattern
-    polarised = True
-
-    def field(self, directions: Real) -> Complex:
-        field = self.pattern.field(directions)
-        norms = np.maximum(np.linalg.norm(field, axis=-1, keepdims=True), 1e-100)
-        return np.asarray(field / norms * CosinePattern(0).amplitude(directions[..., 2:]))
-
-
-def _hold(problem: Problem, array: str, boresights: Real) -> Problem:
+def _hold(scheme: str, problem: Problem, boresights: Real) -> Problem:
+    """The problem with the arrays that the scheme holds locked at these boresights."""
     model = problem.model
+    array = HELD_ARRAYS[scheme]
     rows = select(model, array)
     angles = rolls.as_rolls(boresights[model.mounted + rows]) if model.rolling else 0.0
     lock = Locked(array, orientations=boresights[rows], rolls=angles)
@@ -175,9 +137,9 @@ def _discrete(problem: Problem, solver: Solver, start: str | Design, reoptimise:
     free = solver(problem, start)
     boresights = _snap(problem, problem.model.boresights(free.design))
     snapped = problem.model.design(problem.model.signal(free.design), boresights)
-    held = _hold(problem, "all", boresights)
+    held = _hold("discrete", problem, boresights)
     if not reoptimise:
-        final = evaluate(problem, start_design(held, snapped))
+        final = evaluate(held, start_design(held, snapped))
         return replace(
             free,
             **vars(final),

@@ -17,7 +17,7 @@ from secmimo.errors import InputError
 from secmimo.model.model import Model
 from secmimo.model.sampling import DESIGN, Errors, Sampler
 from secmimo_solvers import caps
-from secmimo_solvers.arrays import Complex, Real
+from secmimo_solvers.arrays import Complex, Mask, Real
 
 MAX_SAMPLES = 100_000  # that a design sees; they are all kept in memory
 _SAMPLES = 64  # enough for a mean, unless the design is found to fit them
@@ -105,17 +105,25 @@ class Uncertainty:
             checks.count("samples", self.samples, least, MAX_SAMPLES)
         checks.count("seed", self.seed, 0)
 
-    def bind(self, model: Model) -> Sampler:
-        """The form in which the package's solvers take it. Not part of the public interface."""
+    def bind(self, model: Model, held: Mask | None = None) -> Sampler:
+        """The form in which the package's solvers take it. Not part of the public interface.
+
+        Args:
+            model: Antennas that it fixes upright have no pointing error.
+            held: Further antennas without one, as a scheme holds them upright.
+        """
         if self.pointing_deg and not model.rotatable:
             raise InputError("pointing_deg: given channel matrices have no antennas to point")
         for field in "eavesdropper_error_db", "region":
             if getattr(self, field) is not None and not model.listeners.eavesdroppers:
                 raise InputError(f"{field}: there is no eavesdropper")
         samples = self.samples or max(_SAMPLES, math.ceil(_IN_OUTAGE / (self.outage or 1)))
+        fixed = fixed_upright(model)
+        if held is not None:
+            fixed |= held
         sampler = Sampler(
             model,
-            partial(self._source, model),
+            partial(self._source, model, fixed),
             self.errors is None,
             self.outage,
             samples,
@@ -125,16 +133,14 @@ class Uncertainty:
         return sampler
 
     def _source(
-        self, model: Model, rng: np.random.Generator, total: int
+        self, model: Model, fixed: Mask, rng: np.random.Generator, total: int
     ) -> Callable[[int], list[Errors]]:
         places, antennas, split = None, model.antennas, model.listeners.split
         if self.region is not None:  # all at once, as a function of a user's may stratify them
             nodes = model.nodes[model.listeners.receivers :]
             each = [checks.real("region", self.region(rng, total), total, 3) for _ in nodes]
             places = iter(np.stack(each, axis=1))
-        regions = model.mount.regions[model.mount.motor]
-        fixed = (regions.radius == 0) | ((regions.reach == 0) & (regions.anchor[:, 2] == 1))
-        spread = math.radians(self.pointing_deg) / math.sqrt(2) * ~fixed[: antennas + split, None]
+        spread = math.radians(self.pointing_deg) / math.sqrt(2) * ~fixed[:, None]
 
         def gaussian(level: float | None, *shape: int) -> Complex | None:
             if level is None:
@@ -160,3 +166,20 @@ class Uncertainty:
             ]
 
         return draw
+
+
+def error_fields(uncertainty: Uncertainty) -> list[str]:
+    """The names of those fields of an uncertainty that state an error."""
+    optional = "eavesdropper_error_db", "receiver_error_db", "region", "errors"
+    names = [name for name in optional if getattr(uncertainty, name) is not None]
+    if uncertainty.pointing_deg > 0:
+        names.insert(0, "pointing_deg")
+    return names
+
+
+def fixed_upright(model: Model) -> Mask:
+    """For the antennas of the transmitter and then of each receiver: whether it must be upright."""
+    mount = model.mount
+    regions = mount.regions[mount.motor[: model.mounted]]
+    locked_upright = (regions.reach == 0) & (regions.anchor[:, 2] == 1)
+    return np.asarray((regions.radius == 0) | locked_upright)

@@ -5,7 +5,9 @@ import numpy as np
 from secmimo import checks
 from secmimo.errors import InputError
 from secmimo.model.design import Design
+from secmimo.report.result import Result, design_and_scheme
 from secmimo.solving.certificate.pair import pair_bound
+from secmimo.statement.baselines import scored_on
 from secmimo.statement.problem import Problem
 
 
@@ -22,7 +24,7 @@ def check_certifiable(problem: Problem) -> None:
         )
 
 
-def upper_bound(problem: Problem, design: Design, *, evaluations: int = 1000) -> float:
+def upper_bound(problem: Problem, design: Design | Result, *, evaluations: int = 1000) -> float:
     """Bit/s/Hz that no precoder and noise within the power limits can exceed at these orientations.
 
     It bounds `secrecy_rate` without errors, whatever the problem's objective and uncertainty.
@@ -30,7 +32,8 @@ def upper_bound(problem: Problem, design: Design, *, evaluations: int = 1000) ->
     Args:
         problem: Its budget and its shipped power limits are used. Its other constraints and its
             number of streams are not, so they loosen the bound.
-        design: Only its orientations are used.
+        design: A design or a result, of which only the orientations are used. A result of the
+            scheme "isotropic" is bounded with that scheme's pattern.
         evaluations: Of each inner iteration. Fewer give a looser bound, never a false one.
 
     Raises:
@@ -39,7 +42,9 @@ def upper_bound(problem: Problem, design: Design, *, evaluations: int = 1000) ->
     from secmimo.solving.certificate.limits import limited_bound, usable_limits  # loads SciPy
 
     check_certifiable(problem)
-    model, listeners = problem.model, problem.model.listeners
+    design, scheme = design_and_scheme(design)
+    model = scored_on(scheme, problem).model
+    listeners = model.listeners
     model.check(design)
     checks.count("evaluations", evaluations)
     nodes = np.split(model.matrix(model.boresights(design)), listeners.edges[1:-1])

@@ -1,0 +1,85 @@
+"""What a baseline scheme changes in a problem: which antennas are held, and their pattern."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from secmimo.model.design import Design
+from secmimo.model.field_patterns import TwoAnglePattern
+from secmimo.model.limits import TOLERANCE
+from secmimo.model.model import Model
+from secmimo.model.nodes import Node, Paths
+from secmimo.model.patterns import CosinePattern, Pattern
+from secmimo.statement.orientation import select
+from secmimo.statement.problem import Problem
+from secmimo_solvers import caps
+from secmimo_solvers.arrays import Complex, Mask, Real
+
+HELD_ARRAYS = {
+    "rfoa": "receivers",
+    "foa": "all",
+    "isotropic": "all",
+    "random": "all",
+    "discrete": "all",
+}
+"""For each baseline, the arrays that it locks while it solves for the final signal."""
+
+
+def held_throughout(scheme: str, model: Model) -> Mask:
+    """For each antenna of the transmitter and the receivers: whether the scheme never turns it."""
+    if scheme == "discrete":  # it solves freely before it snaps
+        return np.zeros(model.mounted, bool)
+    return _held(scheme, model)
+
+
+def held_upright(scheme: str, model: Model, design: Design) -> Mask:
+    """For each of those antennas: whether the scheme holds it upright in this design of its own."""
+    boresights = model.boresights(design)[: model.mounted]
+    upright = caps.angle(boresights, caps.POLE) <= TOLERANCE
+    return _held(scheme, model) & upright
+
+
+def _held(scheme: str, model: Model) -> Mask:
+    held = np.zeros(model.mounted, bool)
+    if scheme in HELD_ARRAYS and model.rotatable:
+        held[select(model, HELD_ARRAYS[scheme])] = True
+    return held
+
+
+def scored_on(scheme: str, problem: Problem) -> Problem:
+    """The problem on which the scheme's rate is measured: the isotropic one has p = 0."""
+    if scheme != "isotropic":
+        return problem
+
+    def flat(link: Any) -> Any:
+        if isinstance(link, Paths):
+            return replace(link, array=flat(link.array))
+        return (
+            replace(link, pattern=_flat(link.pattern)) if getattr(link, "pattern", None) else link
+        )
+
+    return replace(
+        problem,
+        pattern=_flat(problem.pattern),
+        transmitter=flat(problem.transmitter),
+        receivers=[Node(flat(node.link), node.noise) for node in problem.receivers],
+    )
+
+
+def _flat(pattern: Pattern | TwoAnglePattern) -> Pattern | TwoAnglePattern:
+    polarised = isinstance(pattern, TwoAnglePattern) and pattern.polarised
+    return _Flat(pattern) if polarised else CosinePattern(0)  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True)
+class _Flat(TwoAnglePattern):
+    """The gain of p = 0, with the polarisation of another pattern."""
+
+    pattern: TwoAnglePattern
+    polarised = True
+
+    def field(self, directions: Real) -> Complex:
+        field = self.pattern.field(directions)
+        norms = np.maximum(np.linalg.norm(field, axis=-1, keepdims=True), 1e-100)
+        return np.asarray(field / norms * CosinePattern(0).amplitude(directions[..., 2:]))
