@@ -22,7 +22,7 @@ import secmimo
 ROOT = Path(__file__).parents[1]
 LAYERS = (
     "errors checks units model statement report convex repair starts ascent initial tools blocks "
-    "orchestrator certificate robust schemes methods solve siso uncertainty io "
+    "orchestrator certificate robust schemes methods options solve siso uncertainty io "
     "experiments testing cli __main__"
 )
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

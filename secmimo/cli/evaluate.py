@@ -11,8 +11,9 @@ from secmimo.cli import inputs
 from secmimo.io.fields import write_complex
 from secmimo.io.results import evaluation_document, parse_design, read_result
 from secmimo.io.text import as_json
-from secmimo.report.result import evaluate
-from secmimo.solving.schemes import posed, scored_on
+from secmimo.report.result import evaluate_scheme
+from secmimo.statement.baselines import scored_on
+from secmimo.statement.idle import review_fields
 
 
 def register(subparsers: Any) -> None:
@@ -29,26 +30,26 @@ def register(subparsers: Any) -> None:
 
 
 def _run(args: argparse.Namespace) -> int:
-    given, saved = inputs.read_problem(args), read_result(args.result)
+    problem = inputs.read_problem(args)
+    saved = read_result(args.result)
+    scheme = str(saved.get("scheme")).lower()  # a file with a design alone has none
     with located(f"{args.result}: "):
         design = parse_design(saved)
-        problem = scored_on(scheme := str(saved.get("scheme")).lower(), given)
-        if problem is not given:
-            _note("the result's scheme is isotropic, so the antennas have directivity 0")
         if inputs.is_channel_file(args.file) and args.streams is None:
             messages = problem.model.listeners.messages
             problem = replace(problem, streams=max(design.precoder.shape[1] // messages, 1))
-        evaluation = evaluate(problem, design)
-        if problem.uncertainty is not None:  # antennas that the scheme fixes have no pointing error
-            held = evaluate(posed(scheme, given) if given.model.rotatable else problem, design)
-            evaluation = replace(evaluation, assessment=held.assessment, objective=held.objective)
+        evaluation = evaluate_scheme(scheme, problem, design)
+    inputs.warn_of_idle(review_fields(problem))
+    inputs.warn_of_idle_flags(args, problem, scheme, design)
+    if scheme == "isotropic":
+        _note("the result's scheme is isotropic, so the antennas have directivity 0")
     claimed, rate = saved.get("secrecy_rate"), evaluation.secrecy_rate
     if isinstance(claimed, float) and not math.isclose(claimed, rate, abs_tol=1e-5):
         _note(f"the result states {claimed:.6f} bit/s/Hz; was it solved with other settings?")
     if not args.json:
         print(f"{evaluation}\n{'feasible':<19} {'yes' if evaluation.feasible else 'no'}")
         return 0
-    channels = problem.channels(design)
+    channels = scored_on(scheme, problem).channels(design)
     document = evaluation_document(evaluation) | {
         "power": design.power,
         "receiver_channels": [write_complex(matrix) for matrix in channels.receivers],

@@ -1,6 +1,7 @@
 """How `solve` and `evaluate` get their problem from a file and flags."""
 
 import argparse
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,11 +10,15 @@ from secmimo.errors import InputError
 from secmimo.io.channels import CHANNEL_SUFFIXES, load_channels
 from secmimo.io.objectives import OBJECTIVES, parse_objective, write_objective
 from secmimo.io.scenario import load_problem
+from secmimo.model.design import Design
+from secmimo.statement.baselines import held_upright
 from secmimo.statement.deployment import Deployment
 from secmimo.statement.floors import MinSecrecyRate
+from secmimo.statement.idle import IdleInputWarning, Review, idle_messages
 from secmimo.statement.objectives import SecrecyRate
 from secmimo.statement.problem import EAVESDROPPING, MESSAGES, Problem
-from secmimo.statement.uncertainty import Uncertainty
+from secmimo.statement.terms import Objective
+from secmimo.statement.uncertainty import Uncertainty, fixed_upright
 from secmimo.units import dbm_to_watts
 
 FILE_HELP = "a scenario (.json, .toml) or channel matrices (.npz, .mat, .csv)"
@@ -22,6 +27,7 @@ METHOD_HELP = (
     "riemannian are the paper's with another step for the signal or for the orientations"
 )
 _ERRORS = ("pointing_deg", "eavesdropper_error_db", "receiver_error_db", "outage")
+_OBJECTIVE_KEYS = {"weights": "secrecy_rate", "circuit_power_dbm": "energy_efficiency"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -80,15 +86,62 @@ def read_problem(args: argparse.Namespace, *, seed: int = 0) -> Problem:
     if args.min_secrecy_rate:
         with checks.located("--min-secrecy-"):
             changes["constraints"] = (*problem.constraints, MinSecrecyRate(args.min_secrecy_rate))
-    keys = {key: getattr(args, key) for key in ("weights", "circuit_power_dbm")}
-    if (keys := {key: value for key, value in keys.items() if value is not None}) or args.objective:
-        own = write_objective(problem.objective or SecrecyRate())
-        own = own if args.objective in (None, own["kind"]) else {"kind": args.objective}
-        changes["objective"] = parse_objective(own | keys, "--objective")
+    if args.objective or args.weights is not None or args.circuit_power_dbm is not None:
+        changes["objective"] = _objective(args, problem)
     errors = {key: getattr(args, key) for key in _ERRORS if getattr(args, key) is not None}
     if errors:
         changes["uncertainty"] = replace(problem.uncertainty or Uncertainty(), **errors)
     return replace(problem, **changes) if changes else problem
+
+
+def warn_of_idle_flags(
+    args: argparse.Namespace, problem: Problem, scheme: str, design: Design
+) -> None:
+    """Warn of flags that have no effect at this problem's sizes, or under this scheme.
+
+    `solve` is silent on these, as a program may be comparing several sizes or schemes.
+    """
+    review: Review = {}
+    if args.eavesdropping not in (None, "worst") and len(problem.eavesdroppers) < 2:
+        review["--eavesdropping"] = "it only says how several eavesdroppers count"
+    if args.messages == "separate" and len(problem.receivers) == 1:
+        review["--messages"] = "there is only one receiver"
+    if args.cautious and problem.messages == "separate":
+        if len(problem.receivers) == 1:
+            review["--cautious"] = "one receiver leaves no other message to cancel"
+        elif not problem.eavesdroppers:
+            review["--cautious"] = "there is no eavesdropper"
+    if args.pointing_deg:
+        fixed = fixed_upright(problem.model)
+        held = held_upright(scheme, problem.model, design)
+        if (fixed | held).all() and not fixed.all():  # `review_fields` has the other case
+            review["--pointing-deg"] = f"the scheme {scheme} fixes every antenna upright"
+    warn_of_idle(review)
+
+
+def warn_of_idle(review: Review) -> None:
+    """Warn of each setting in the review that has no effect."""
+    for message in idle_messages([review]):
+        warnings.warn(message, IdleInputWarning, stacklevel=2)
+
+
+def _objective(args: argparse.Namespace, problem: Problem) -> Objective:
+    """The objective that the flags give. `--objective` replaces the file's, with its weights."""
+    own = write_objective(problem.objective or SecrecyRate())
+    kind = args.objective or own["kind"]
+    keys = {"kind": kind}
+    for key, owner in _OBJECTIVE_KEYS.items():
+        if getattr(args, key) is None:
+            continue
+        if kind != owner:
+            flag = "--" + key.replace("_", "-")
+            raise InputError(f"{flag}: is only for --objective {owner}, not for {kind}")
+        keys[key] = getattr(args, key)
+    if kind == "energy_efficiency" and args.circuit_power_dbm is None:
+        if own["kind"] != kind:
+            raise InputError("--objective energy_efficiency: needs --circuit-power-dbm")
+        return parse_objective(own)  # the circuit power has no default to go back to
+    return parse_objective(keys, "--objective")
 
 
 def _numbers(text: str) -> list[float]:

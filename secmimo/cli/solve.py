@@ -19,7 +19,7 @@ from secmimo.io.scenario import SCENARIO_SUFFIXES, save_problem
 from secmimo.io.text import as_json
 from secmimo.report.result import Result
 from secmimo.solving.methods import METHODS
-from secmimo.solving.schemes import SCHEMES, scored_on
+from secmimo.solving.schemes import SCHEMES
 from secmimo.solving.solve import solve
 from secmimo.solving.starts import STARTS
 from secmimo.statement.problem import Problem
@@ -74,6 +74,9 @@ def _run(args: argparse.Namespace) -> int:
     if args.start not in STARTS and not os.path.exists(args.start):
         raise InputError(f"--start: expected {', '.join(STARTS)} or a file; got {args.start!r}")
     start = args.start if args.start in STARTS else load_design(args.start)
+    if args.seed != 0 and not _draws_anything(args, problem):
+        reason = "the problem is from a file, and only auto or a random start or scheme draws"
+        inputs.warn_of_idle({"--seed": reason})
     if args.save_scenario:
         save_problem(problem, args.save_scenario)
     tuning = {name: getattr(args, name) for name in ("effort", "max_iterations", "tolerance")}
@@ -88,11 +91,19 @@ def _run(args: argparse.Namespace) -> int:
         robust=not args.no_robust,
         **{name: value for name, value in tuning.items() if value is not None},
     )
+    inputs.warn_of_idle_flags(args, problem, args.scheme, result.design)
     try:
         _save(args, problem, result)
     finally:  # a full disk must not lose the answer
         print(as_json(result_document(result)).rstrip() if args.json else result)
     return 0
+
+
+def _draws_anything(args: argparse.Namespace, problem: Problem) -> bool:
+    """Whether the solve takes random numbers from `--seed`. An uncertainty has its own seed."""
+    if args.file is None or args.method == "auto":
+        return True
+    return problem.model.rotatable and "random" in (args.start, args.scheme)
 
 
 def _check_targets(args: argparse.Namespace) -> None:
@@ -118,4 +129,4 @@ def _save(args: argparse.Namespace, problem: Problem, result: Result) -> None:
     if args.plot:
         from secmimo.experiments.scene_plots import plot_design
 
-        plot_design(scored_on(result.scheme, problem), result.design, args.plot)
+        plot_design(problem, result, args.plot)

@@ -14,11 +14,14 @@ from secmimo.report.result import Result
 from secmimo.solving.blocks.base import Block, State
 from secmimo.solving.certificate import check_certifiable, upper_bound
 from secmimo.solving.methods import method_blocks
+from secmimo.solving.options import optimises_rolls, review_solve
 from secmimo.solving.orchestrator import Orchestrator
 from secmimo.solving.robust import for_errors, ignoring_errors
-from secmimo.solving.schemes import SCHEMES, run_scheme, scored_on
+from secmimo.solving.schemes import SCHEMES, run_scheme
+from secmimo.solving.starts import STARTS
+from secmimo.statement.idle import IdleInputWarning, idle_messages
 from secmimo.statement.problem import Problem
-from secmimo.statement.slips import slips
+from secmimo.statement.slips import slips, unlimited_rolls
 
 
 def solve(
@@ -37,6 +40,8 @@ def solve(
     robust: bool = True,
 ) -> Result:
     """Optimise the problem's objective, which by default is to maximise the secrecy rate.
+
+    An argument or a field of the problem that cannot have any effect gets an `InputWarning`.
 
     Args:
         problem: What to solve.
@@ -78,12 +83,17 @@ def solve(
         checks.number("tolerance", tolerance, 0),
         callback,
     )
+    if not isinstance(start, Design):
+        checks.choice("start", start, STARTS)
 
-    doubts = list(slips(problem))
-    if effort != 1 and method != "auto":
-        doubts.append('effort: has no effect, as it only scales the search of method "auto"')
+    doubts = list(slips(problem, scheme))
+    if optimises_rolls(method, problem):
+        doubts += unlimited_rolls(problem, scheme)
     for doubt in doubts:
         warnings.warn(doubt, InputWarning, stacklevel=2)
+    options = {"start": start, "effort": effort, "reoptimise": reoptimise, "robust": robust}
+    for message in idle_messages([review_solve(problem, method, scheme, options)]):
+        warnings.warn(message, IdleInputWarning, stacklevel=2)
 
     if certify:
         check_certifiable(problem)
@@ -102,5 +112,7 @@ def solve(
         return ignoring_errors(run, problem, start)
 
     result = run_scheme(scheme, problem, solver, start, seed, reoptimise)
-    bound = upper_bound(scored_on(scheme, problem), result.design) if certify else None
-    return replace(result, scheme=scheme, upper_bound=bound)
+    result = replace(result, scheme=scheme)
+    if certify:
+        result = replace(result, upper_bound=upper_bound(problem, result))
+    return result

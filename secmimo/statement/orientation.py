@@ -136,7 +136,7 @@ class TurnLimit(Constraint):
     """A limit on how far each antenna turns from an earlier design, for tracking.
 
     Attributes:
-        previous: The earlier design. Only its orientations are used.
+        previous: The earlier design. Only its boresights are used: rolls are not limited.
         max_turn: Radians, up to pi/2.
         array: "transmitter", "receivers", "all", or a receiver's number.
     """
@@ -184,7 +184,7 @@ class Panels(Constraint):
 
 @dataclass(frozen=True, eq=False, init=False)
 class Codebook(Constraint):
-    """Antennas that can only point along a finite set of directions.
+    """Antennas that can only point along a finite set of directions. Their rolls are not limited.
 
     Attributes:
         directions: (C, 3) local unit boresights, or their number C for the paper's spherical

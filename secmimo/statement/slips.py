@@ -1,23 +1,49 @@
 """Problems that are legal, but almost surely not what was meant."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from secmimo.model.field_patterns import TwoAnglePattern
 from secmimo.model.limits import SentPower
-from secmimo.model.nodes import Array
+from secmimo.model.nodes import Array, Node
+from secmimo.model.patterns import Pattern
+from secmimo.statement.arrays import free_to_roll
+from secmimo.statement.baselines import held_throughout
+from secmimo.statement.orientation import Codebook, TurnLimit, select
 from secmimo.statement.problem import Problem
 from secmimo.units import watts_to_dbm
+from secmimo_solvers import caps
 
 _ROUND = 0.05  # degrees: an angle below pi/2 degrees that is a multiple of this was meant so
 _WATTS_AS_DBM = 1e-3  # a noise power in watts is smaller than this, and a level in dBm never is
+_WEAK_BACK = 0.5  # of the power gain ahead: an antenna with less behind it has a front to turn
 
 
-def slips(problem: Problem) -> Iterator[str]:
-    """For each, the field and what was probably meant."""
-    for check in _units, _matrices, _facing, _idle_limits:
-        yield from check(problem)
+def slips(problem: Problem, scheme: str) -> Iterator[str]:
+    """For each slip in a problem under this scheme: the field, and what was probably meant."""
+    yield from _units(problem)
+    yield from _matrices(problem)
+    yield from _facing(problem, scheme)
+    yield from _idle_limits(problem)
+
+
+def unlimited_rolls(problem: Problem, scheme: str) -> Iterator[str]:
+    """A `TurnLimit` or a `Codebook` whose antennas roll freely, as both limit only boresights."""
+    model = problem.model
+    if any("boresights" in limit.reads for limit in model.term_limits.values()):
+        return  # the user's own limit may be on the rolls
+    rolling = free_to_roll(problem) & ~held_throughout(scheme, model)
+    for index, constraint in enumerate(problem.constraints):
+        if not isinstance(constraint, TurnLimit | Codebook):
+            continue
+        if rolling[select(model, constraint.array)].any():
+            yield (
+                f"constraints[{index}]: {type(constraint).__name__} only limits the boresights, so "
+                "its antennas still roll freely up to max_roll. To hold the rolls at zero, set "
+                "max_roll=0; to hold an earlier design, use Locked with its orientations and rolls"
+            )
 
 
 def _units(problem: Problem) -> Iterator[str]:
@@ -54,18 +80,56 @@ def _matrices(problem: Problem) -> Iterator[str]:
         yield f"{read}; a channel is M x N, so transpose it (h.conj().T for y = h^H x)"
 
 
-def _facing(problem: Problem) -> Iterator[str]:
-    """An array that was given no rotation, and has its back to the other end."""
-    placed = {k: n.link for k, n in enumerate(problem.receivers) if isinstance(n.link, Array)}
-    if (tx := problem.transmitter) is None or not placed:
+def _facing(problem: Problem, scheme: str) -> Iterator[str]:
+    """The first array that was given no rotation, and has its back to the other end."""
+    transmitter = problem.transmitter
+    if transmitter is None:
         return
-    advice = "faces +z, away from the {}; give it `facing`, a point to face, or a `rotation`"
-    ends = [(f"receivers[{k}]", array, [tx], "transmitter") for k, array in placed.items()]
-    for name, array, others, whom in [*ends, ("transmitter", tx, [*placed.values()], "receivers")]:
-        behind = all(other.position[2] < array.position[2] for other in others)
-        if behind and np.array_equal(array.rotation, np.eye(3)):
-            yield f"{name}: {advice.format(whom)}"
+    advice = "give it `facing`, a point to face, or a `rotation`"
+    receivers = _placed("receivers", problem.receivers)
+    eavesdroppers = _placed("eavesdroppers", problem.eavesdroppers)
+
+    def has_front(array: Array) -> bool:
+        if scheme == "isotropic":  # its antennas cover the front half space only
+            return True
+        return _has_weak_back(array.pattern or problem.pattern)
+
+    for name, array in receivers.items():
+        if _is_unturned_above(array, [transmitter]) and has_front(array):
+            yield f"{name}: faces +z, away from the transmitter; {advice}"
             return
+    if receivers and _is_unturned_above(transmitter, receivers.values()) and has_front(transmitter):
+        yield f"transmitter: faces +z, away from the receivers; {advice}"
+        return
+    for name, array in eavesdroppers.items():
+        if array.pattern is None:  # it is then isotropic
+            continue
+        if _is_unturned_above(array, [transmitter]) and _has_weak_back(array.pattern):
+            yield f"{name}: faces +z, away from the transmitter; {advice}"
+            return
+
+
+def _placed(field: str, nodes: Sequence[Node]) -> dict[str, Array]:
+    """The nodes that are placed as arrays, by the names under which a message knows them."""
+    links = {f"{field}[{index}]": node.link for index, node in enumerate(nodes)}
+    return {name: link for name, link in links.items() if isinstance(link, Array)}
+
+
+def _is_unturned_above(array: Array, others: Iterable[Array]) -> bool:
+    """Whether the array faces +z, as by default, and all the others lie behind it."""
+    if not np.array_equal(array.rotation, np.eye(3)):
+        return False
+    return all(other.position[2] < array.position[2] for other in others)
+
+
+def _has_weak_back(pattern: Pattern | TwoAnglePattern) -> bool:
+    """Whether an antenna hears much less from straight behind than along its boresight."""
+    if isinstance(pattern, TwoAnglePattern):
+        fields = pattern.field(np.array([caps.POLE, np.negative(caps.POLE)]))
+        front, back = np.linalg.norm(fields, axis=-1) ** 2
+    else:
+        front, back = pattern.amplitude(np.array([1.0, -1.0])) ** 2
+    return bool(back < _WEAK_BACK * front)
 
 
 def _idle_limits(problem: Problem) -> Iterator[str]:
