@@ -20,14 +20,15 @@ _IMPLIED = {"uncertainty": Uncertainty(), "objective": SecrecyRate()}
 def changed(deployment: Deployment, settings: Mapping[str, Any]) -> Deployment:
     """A copy with these fields, and then with these values inside its fields."""
     fields = {name: value for name, value in settings.items() if "." not in name}
-    for name, value in settings.items():
+    # Outer values first, or a curve's `uncertainty.region` would undo a varied radius in it.
+    for name in sorted(settings, key=lambda name: name.count(".")):
         field, *path = name.split(".")
         if not path:
             continue
         own = getattr(deployment, field)
         whole = fields.get(field, _IMPLIED.get(field) if own is None else own)
         try:
-            fields[field] = _put(whole, path, value)
+            fields[field] = _put(whole, path, settings[name])
         except InputError as error:
             cause = str(error).removeprefix(f"{path[-1]}: ")
             raise InputError(f"{name}: {cause}") from None
