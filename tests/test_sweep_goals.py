@@ -2,7 +2,6 @@
 
 import json
 import os
-import pickle
 import shutil
 import sqlite3
 from contextlib import closing
@@ -15,9 +14,10 @@ import pytest
 import secmimo
 from secmimo import Deployment, InputError, MinSecrecyRate, PerAntennaPower, Uncertainty
 from secmimo.cli import main
-from secmimo.experiments import Sweep, load_results, load_sweep, run_sweep, runner, worker
+from secmimo.experiments import Sweep, load_results, load_sweep, parcel, run_sweep, runner, worker
 from secmimo.experiments.engines import LocalEngine
 from secmimo.experiments.identity import differences, identify
+from secmimo.experiments.reach import Reach
 from secmimo.uncertainty import Ball
 from test_sweep_output import Flaky
 
@@ -298,7 +298,8 @@ def test_one_worker_loads_what_later_points_need(monkeypatch):
     seen = []
     monkeypatch.setattr("secmimo.solving.ascent.loading.load", lambda m: seen.append(m.errors))
     errors = {"exact": None, "shaky": Uncertainty(pointing_deg=1)}
-    worker.warm(pickle.dumps(Sweep(deployment=SMALL, vary={"uncertainty": errors})))
+    sweep = Sweep(deployment=SMALL, vary={"uncertainty": errors})
+    worker.warm(parcel.pack(sweep, Reach([])))
     assert {each is None for each in seen} == {True, False}
 
 

@@ -17,6 +17,7 @@ from secmimo.experiments import Sweep, load_results, run_sweep, store
 from secmimo.experiments.dispatch import MAX_BATCH, dispatch
 from secmimo.experiments.engines import Engine
 from secmimo.experiments.identity import identify
+from secmimo.experiments.record import CodeRecord
 from secmimo.experiments.statistics import Paired
 from secmimo.experiments.store import FAILED, Solve
 
@@ -93,7 +94,8 @@ def fill(folder, sweep, rates):
         else Solve(row, "stalled", rate, 1 + row % 3, 0.1, "", history(rate, row).tobytes())
         for row, rate in enumerate(np.ravel(rates).tolist())
     ]
-    with store.claim(folder, identify(sweep), sweep.plan.layout), store.connect(folder) as stored:
+    claim = store.claim(folder, identify(sweep), CodeRecord(), sweep.plan.layout)
+    with claim, store.connect(folder) as stored:
         stored.add(solves[i] for i in np.random.default_rng(0).permutation(len(solves)))
     return load_results(folder)
 

@@ -1,5 +1,6 @@
 """Sweeps on real workers: the same rates on every engine, and nothing lost."""
 
+import importlib
 import json
 import os
 import signal
@@ -191,8 +192,21 @@ def test_errors_and_dead_workers_are_recorded(tmp_path, expected):
     assert list(results.summary()["mean"]) == pytest.approx(np.nanmean(rates.reshape(4, 2), axis=0))
 
 
-def test_dask_gives_the_same_rates_and_survives_a_worker(tmp_path, file, expected):
+POWERED = """
+import dataclasses, secmimo
+DBM = 0
+class Powered(secmimo.Deployment):
+    def draw(self, seed):
+        return dataclasses.replace(super().draw(seed), power=secmimo.dbm_to_watts(DBM))
+"""
+
+
+def test_dask_gives_the_same_rates_and_survives_a_worker(tmp_path, file, expected, monkeypatch):
     pytest.importorskip("distributed")
+    (tmp_path / "powered.py").write_text(POWERED)  # the workers import from their folder
+    monkeypatch.syspath_prepend(tmp_path)
+    powered = importlib.import_module("powered")
+    powered.DBM = 20
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     local += ["--scheduler-file", "cluster.json"]
     work = ["-m", "dask", "worker", *local, "--nthreads", "1", "--no-nanny"]
@@ -206,6 +220,10 @@ def test_dask_gives_the_same_rates_and_survives_a_worker(tmp_path, file, expecte
         address = json.loads((tmp_path / "cluster.json").read_text())["address"]
         assert main(["sweep", str(file), "--out", str(tmp_path / "a"), "--scheduler", address]) == 0
         assert written(tmp_path / "a") == expected
+
+        sweep = Sweep(deployment=powered.Powered(transmitter_shape=(2, 2)), trials=4)
+        run_sweep(sweep, tmp_path / "set", scheduler=address)
+        assert written(tmp_path / "set") == expected[::4]
 
         results = run_sweep(faulty(tmp_path / "died", None), tmp_path / "b", scheduler=address)
         assert {first.poll(), second.poll()} == {None, -signal.SIGKILL}

@@ -1,35 +1,27 @@
 """What makes two sweeps the same experiment, in a form that another process can compare.
 
 A pickle will not do: its bytes vary with line numbers, object identity and the hash seed.
+
+The folders of every release hold these settings, so their form and their digests must not change.
+They follow the user's code only through plain names; `reach.py` follows the rest.
 """
 
-import hashlib
 import inspect
-import json
 import math
 import site
 import sys
 import sysconfig
 from collections.abc import Iterator, Mapping
-from functools import cache, cached_property
+from functools import cached_property
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 
+from secmimo.experiments.contents import ADDED_FIELDS, digest
 from secmimo.experiments.sweep import Sweep
 
 _ABSENT = "nothing"
-# Fields that older releases lack, each with the value that means what those releases did.
-_ADDED: dict[str, Any] = {
-    "messages": "common",
-    "cautious": False,
-    "max_roll_deg": 0,
-    "xpr_db": 8,
-    "rolls": 0,
-    **dict.fromkeys(("objective", "uncertainty", "eavesdropper_pattern", "tx_rolls", "rx_rolls")),
-    **dict.fromkeys(("elements", "pattern", "max_zenith", "max_roll", "jones")),
-}
 
 
 def identify(sweep: Sweep) -> dict[str, Any]:
@@ -52,7 +44,8 @@ def differences(old: Any, new: Any, where: str = "") -> Iterator[str]:
     """Each way in which two identities differ, in words."""
     if isinstance(old, dict) and isinstance(new, dict):
         for key in old | new:
-            inner, absent = f"{where}.{key}" if where else key, _ADDED.get(key, _ABSENT)
+            inner = f"{where}.{key}" if where else key
+            absent = ADDED_FIELDS.get(key, _ABSENT)
             yield from differences(old.get(key, absent), new.get(key, absent), inner)
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         for index, pair in enumerate(zip(old, new, strict=True)):
@@ -86,12 +79,12 @@ class _Describer:
         if isinstance(value, list | tuple):
             return [self(item) for item in value]
         if isinstance(value, set | frozenset):
-            return sorted(_digest(self(item)) for item in value)
+            return sorted(digest(self(item)) for item in value)
         if isinstance(value, Mapping):
             return {str(self(key)): self(item) for key, item in value.items()}
         if isinstance(value, np.ndarray):
             entries = self(value.tolist())
-            return entries if value.size <= 16 else f"array {value.shape} {_digest(entries)}"
+            return entries if value.size <= 16 else f"array {value.shape} {digest(entries)}"
         if isinstance(value, bytes | complex):
             return repr(value)
         if isinstance(value, ModuleType):
@@ -123,7 +116,7 @@ class _Describer:
             parts = [value.__bases__, members]
         else:
             parts = []
-        return f"{value.__name__} (code {_digest(self(parts))})" if parts else value.__name__
+        return f"{value.__name__} (code {digest(self(parts))})" if parts else value.__name__
 
     def _instance(self, value: object) -> Any:
         kind = type(value)
@@ -167,7 +160,6 @@ def _contents(cell: Any) -> Any:
         return None
 
 
-@cache
 def _is_users(module: str | None) -> bool:
     """Whether a module is neither ours nor Python's nor an installed package."""
     top = (module or "__main__").partition(".")[0]
@@ -177,7 +169,3 @@ def _is_users(module: str | None) -> bool:
         return False
     installed = (sysconfig.get_path("purelib"), site.getusersitepackages(), *site.getsitepackages())
     return not (getattr(sys.modules.get(module or ""), "__file__", "") or "").startswith(installed)
-
-
-def _digest(description: Any) -> str:
-    return hashlib.sha256(json.dumps(description, sort_keys=True).encode()).hexdigest()[:12]

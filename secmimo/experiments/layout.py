@@ -8,6 +8,7 @@ from typing import Any
 
 from secmimo.errors import InputError
 from secmimo.experiments.measure import Measure
+from secmimo.experiments.variants import Variant, annotated, for_quantity, merged
 
 Label = int | float | str
 
@@ -52,6 +53,7 @@ class Layout:
     plot: str
     title: str
     measure: Measure = field(default_factory=Measure)  # known once the cells have been drawn
+    variants: list[Variant] = field(default_factory=list)  # likewise; empty if all are alike
 
     @classmethod
     def from_dict(cls, fields: Mapping[str, Any]) -> "Layout":
@@ -62,8 +64,9 @@ class Layout:
         return cls(**{**fields, "curves": curves, "axes": axes, "measure": measure})
 
     def as_dict(self) -> dict[str, Any]:
-        """As JSON values. The default measure is left out, as release 0.1.0 knows none."""
+        """As JSON values, without the variants or a default measure: older releases know none."""
         fields = asdict(self)
+        del fields["variants"]
         if self.measure == Measure():
             del fields["measure"]
         return fields
@@ -87,6 +90,21 @@ class Layout:
             for point in points
             for curve in self.curves
         ]
+
+    def variants_of(self, quantity: str) -> list[Variant]:
+        """For each cell, what sets its values of this quantity apart from other curves'."""
+        if not self.variants:
+            return [{} for _ in range(self.cells)]
+        return [for_quantity(variant, quantity) for variant in self.variants]
+
+    def annotated_curves(self, quantity: str) -> list[str]:
+        """The curves' labels, each with the words that set its values of a quantity apart."""
+        variants = self.variants_of(quantity)
+        labels = []
+        for index, curve in enumerate(self.curves):
+            own = variants[index :: len(self.curves)]
+            labels.append(annotated(curve.label, merged(own)))
+        return labels
 
     def draw_seed(self, trial: int) -> int:
         """The seed of a trial's draw and of its solves. Sweeps of different seeds share none."""

@@ -1,6 +1,6 @@
 """What a sweep's numbers are: the name and the unit of its objective."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +8,10 @@ from numpy.typing import ArrayLike
 
 from secmimo import checks
 from secmimo.errors import InputError
+from secmimo.experiments.contents import Fingerprint
 from secmimo.model.terms import SECRECY_RATE
 from secmimo.statement.problem import Problem
+from secmimo.statement.terms import Maximise, Minimise
 from secmimo_solvers.arrays import Real
 
 RATE_UNIT = "bit/s/Hz"
@@ -62,15 +64,30 @@ def measure_of(problem: Problem) -> Measure:
     return Measure(goal.name, name, stored_unit(goal.unit), errors is not None)
 
 
-def combined(measures: Collection[Measure]) -> Measure:
-    """That of a sweep whose cells have these."""
+def unnamed_code(problem: Problem) -> tuple[str, ...]:
+    """What tells a written objective from others, if the user has given it no name to do so."""
+    objective = problem.objective
+    if not isinstance(objective, Maximise | Minimise) or objective.name != Maximise.name:
+        return ()
+    fingerprint = Fingerprint()
+    whole = fingerprint.of(objective.function)
+    # One function with other values in its closure is one objective with a parameter.
+    return tuple(fingerprint.code or [whole])
+
+
+def combined(measures: Sequence[Measure], codes: Collection[tuple[str, ...]]) -> Measure:
+    """That of a sweep whose cells have these measures, and these results of `unnamed_code`."""
     if not measures:  # no draw could even be posed, so the objective has no name yet
         return Measure("objective", "objective", "")
     uncertain = any(each.uncertain for each in measures)
-    if len(goals := {(each.goal, each.unit) for each in measures}) != 1:
+    goals = {(each.goal, each.unit) for each in measures}
+    if len(goals) > 1 or len(set(codes)) > 1:
         return Measure(None, "objective", "", uncertain)
-    [(goal, unit)], names = goals, {each.name for each in measures}
-    return Measure(goal, names.pop() if len(names) == 1 else f"delivered {goal}", unit, uncertain)
+    goal, unit = goals.pop()
+    # Without errors, a value is its own mean and its own percentile, so any name fits it.
+    names = {each.name for each in measures if each.uncertain == uncertain}
+    name = names.pop() if len(names) == 1 else f"{goal} under errors"
+    return Measure(goal, name, unit, uncertain)
 
 
 def stored_unit(unit: str) -> str:

@@ -43,6 +43,7 @@ def notes(layout: Layout, summary: pd.DataFrame) -> list[str]:
         lines.append(f"The objectives differ, so the means are of the {name}.")
     elif name != SECRECY_RATE:
         lines.append(f"The means are of the {name}{', averaged in dBm' * (unit == DBM)}.")
+    lines += _unlike_curves(layout)
     if measure.uncertain:
         lines.append("The promised rate is the secrecy rate without errors, in bit/s/Hz.")
     if summary["infeasible"].any():
@@ -50,6 +51,13 @@ def notes(layout: Layout, summary: pd.DataFrame) -> list[str]:
         if len(layout.curves) > 1:
             lines.append("A gain is over the draws that both curves solved.")
     return lines
+
+
+def _unlike_curves(layout: Layout) -> list[str]:
+    names = layout.annotated_curves(layout.measure.choose(None))
+    if names == [curve.label for curve in layout.curves]:
+        return []
+    return [f"There is no gain between curves that measure unlike things: {', '.join(names)}."]
 
 
 def _with_error(

@@ -49,10 +49,20 @@ class Cell(NamedTuple):
     scheme: str
     method: Method
     options: dict[str, Any]
+    option_places: dict[str, str]  # where the sweep gives each, for messages
 
     def blocks(self, problem: Problem) -> Sequence[Block]:
         """Those that its method runs on this problem."""
         return method_blocks(self.method, problem) if isinstance(self.method, str) else self.method
+
+    def effective_options(self, has_errors: bool) -> dict[str, Any]:
+        """Those of its options that can change its solve, as some are meant for other curves."""
+        matters = {
+            "effort": self.method == "auto",
+            "reoptimise": self.scheme == "discrete",
+            "robust": has_errors,
+        }
+        return {name: value for name, value in self.options.items() if matters.get(name, True)}
 
     def seen(self, problem: Problem) -> Problem:
         """The problem as its blocks get it: without the errors, if it ignores them."""
@@ -134,10 +144,18 @@ def _cell(sweep: "Sweep", label: str, point: dict[str, Any], own: dict[str, Any]
     try:
         for name, value in options.items():
             OPTIONS[name](name, value)
-        return Cell(dotted.changed(sweep.deployment, settings), scheme, method, options)
+        deployment = dotted.changed(sweep.deployment, settings)
     except InputError as error:
         varied = any(str(error).startswith(name) for name in point)
         raise InputError(f"vary.{error}" if varied else f'curves."{label}".{error}') from None
+    places = {name: _option_place(name, label, point, own) for name in options}
+    return Cell(deployment, scheme, method, options, places)
+
+
+def _option_place(name: str, label: str, point: dict[str, Any], own: dict[str, Any]) -> str:
+    if name in own:
+        return f'curves."{label}".{name}'
+    return f"vary.{name}" if name in point else f"options.{name}"
 
 
 def named(

@@ -17,6 +17,7 @@ from secmimo.experiments.layout import Layout, find_baseline
 from secmimo.experiments.measure import DBM
 from secmimo.experiments.spreadsheet import write_csv
 from secmimo.experiments.statistics import Paired
+from secmimo.experiments.variants import annotated, are_alike
 from secmimo.io.atomic import FilePath, atomic_write
 from secmimo_solvers.arrays import Real
 
@@ -64,6 +65,8 @@ class SweepResults:
     ) -> pd.DataFrame:
         """One row for each curve at each point: its mean, and its paired gain over a baseline.
 
+        There is no gain between unlike quantities, such as a mean and a percentile.
+
         Args:
             baseline: The label of a curve; by default the sweep's own choice.
             quantity: "objective", "secrecy_rate" (without errors) or "delivered_rate" (the mean
@@ -76,6 +79,8 @@ class SweepResults:
         checks.instance("shared", shared, bool)
         base = find_baseline(curves, layout.baseline if baseline is None else baseline)
         partner = np.arange(layout.cells) // len(curves) * len(curves) + base
+        variants = layout.variants_of(quantity)
+        alike = [are_alike(variants[cell], variants[other]) for cell, other in enumerate(partner)]
         means, gains = (
             {key: Paired(layout.cells) for key in (quantity, *_RATES)},
             Paired(layout.cells),
@@ -90,7 +95,7 @@ class SweepResults:
                 values = self._grid(solves, [getattr(solve, key) for solve in solves], shared)
                 mean.add(values)
                 if key == quantity:
-                    gains.add(values, values[:, partner])
+                    gains.add(values, np.where(alike, values[:, partner], np.nan))
         frame = pd.DataFrame(layout.names())
         frame["solved"], frame["failed"] = ended["solved"], ended[store.FAILED]
         frame["mean"], frame["low"], frame["high"] = means[quantity].difference()
@@ -101,7 +106,8 @@ class SweepResults:
             frame[key], frame[f"{key}_low"], frame[f"{key}_high"] = estimate
         frame["infeasible"] = ended[store.INFEASIBLE]
         frame["averaged"] = means[quantity].count.astype(int)
-        frame["quantity"], frame["unit"] = name, unit
+        frame["quantity"] = [annotated(name, variant) for variant in variants]
+        frame["unit"] = unit
         return frame.assign(**{key: means[key].difference().value for key in _RATES})
 
     def convergence(self) -> pd.DataFrame:
@@ -145,8 +151,9 @@ class SweepResults:
         if layout.plot == "convergence" and quantity is None and not (shared or promised):
             return plot_convergence(layout, self.convergence(), self.summary())
         promised = promised or (layout.plot == "promised" and quantity is None)
-        summary = self.summary(quantity="delivered_rate" if promised else quantity, shared=shared)
-        return plot_means(layout, summary, promised=promised)
+        quantity = layout.measure.choose("delivered_rate" if promised else quantity)
+        summary = self.summary(quantity=quantity, shared=shared)
+        return plot_means(layout, summary, quantity, promised=promised)
 
     def __repr__(self) -> str:
         table, notes = self._overview()
@@ -195,7 +202,8 @@ def write_outputs(folder: Path, layout: Layout) -> None:
     labels = {label for names in layout.names() for label in names.values()}
     write_csv(folder / "results.csv", _columns(layout), _rows(folder, layout), labels)
     frames = {"summary.csv": results.summary()}
-    if layout.plot == "convergence":
+    # An earlier run may have had that plot, and its table must not stay as it was.
+    if layout.plot == "convergence" or (folder / "convergence.csv").exists():
         frames["convergence.csv"] = results.convergence()
     for name, frame in frames.items():
         write_csv(folder / name, frame.columns, frame.itertuples(index=False), labels)

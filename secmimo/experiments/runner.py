@@ -4,29 +4,33 @@ from __future__ import annotations
 
 import dataclasses
 import os
-import pickle
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
-import cloudpickle
 import loky
 from tqdm import tqdm
 
 from secmimo import checks
 from secmimo.errors import InfeasibleError, InputError
-from secmimo.experiments import slips, store
+from secmimo.experiments import parcel, slips, store, variants
 from secmimo.experiments.dispatch import dispatch
 from secmimo.experiments.engines import DaskEngine, Engine, LocalEngine
 from secmimo.experiments.identity import identify
-from secmimo.experiments.measure import Measure, combined, measure_of
+from secmimo.experiments.idle import idle_settings
+from secmimo.experiments.layout import Layout
+from secmimo.experiments.measure import combined, measure_of, unnamed_code
 from secmimo.experiments.plan import LINEAR, Cell
+from secmimo.experiments.reach import Reach
+from secmimo.experiments.record import CodeRecord
 from secmimo.experiments.results import SweepResults, write_outputs
-from secmimo.experiments.sweep import Sweep
+from secmimo.experiments.sweep import Sweep, rebuilt, unused_changes
 from secmimo.experiments.sweep_file import load_sweep
 from secmimo.io.atomic import FilePath, atomic_write
 from secmimo.solving.blocks.base import Block
 from secmimo.solving.schemes import posed
+from secmimo.statement.deployment import Deployment
 from secmimo.statement.problem import Problem
 
 MAX_WORKERS = 512
@@ -45,7 +49,8 @@ def run_sweep(
     """Solve the rows that the folder lacks, then write its tables and its plot.
 
     A solve that fails, or a draw that is infeasible, is recorded and not raised: see
-    `SweepResults.failed` and `.infeasible`. Each kind of `InputWarning` is given once.
+    `SweepResults.failed` and `.infeasible`. Each kind of `InputWarning` is given once. The workers
+    get the values that your modules and classes hold at this call.
 
     Args:
         sweep: A `Sweep`, or the path of a sweep file, which is then copied into the folder.
@@ -63,20 +68,25 @@ def run_sweep(
     if isinstance(sweep, str | os.PathLike):
         source, sweep = Path(sweep), load_sweep(sweep)
     sweep = checks.instance("sweep", sweep, Sweep)
-    if trials is not None:
-        sweep = dataclasses.replace(sweep, trials=trials)
+    changes = unused_changes(sweep)
+    sweep = rebuilt(sweep, trials)
     if workers is not None:
         checks.count("workers", workers, 1, MAX_WORKERS)
         if scheduler is not None:
             raise InputError("workers, scheduler: give one of them; a cluster has its own workers")
-    identity, payload = identify(sweep), _pack(sweep)
+    identity = identify(sweep)
+    reach = Reach(_objects(sweep))
+    payload = parcel.pack(sweep, reach)
     with slips.collected() as known:  # the deployment gave these when it was built
         dataclasses.replace(sweep.deployment)
     with slips.collected() as found:
-        measure = _try_draws(sweep)
-    (once := slips.Slips(known)).warn(found)
-    folder, layout = Path(out), dataclasses.replace(sweep.plan.layout, measure=measure)
-    with store.claim(folder, identity, layout):
+        layout, idle = _try_draws(sweep)
+    # The draws have run the user's code, so a second look shows what that code itself changes.
+    code = CodeRecord.between(reach, Reach(_objects(sweep)))
+    once = slips.Slips(known)
+    once.warn([*found, *changes, *idle, *reach.blind_spots])
+    folder = Path(out)
+    with store.claim(folder, identity, code, layout), _released_on_mismatch(folder):
         if source and not (copy := folder / f"sweep{source.suffix.lower()}").exists():
             with atomic_write(copy) as temporary:
                 temporary.write_bytes(source.read_bytes())
@@ -102,30 +112,65 @@ def run_sweep(
     return SweepResults(folder, layout)
 
 
-def _pack(sweep: Sweep) -> bytes:
+def _objects(sweep: Sweep) -> list[Any]:
+    """All that a sweep holds of the user's, in an order that does not depend on that of keys."""
+    curves = [sorted(settings.items()) for _, settings in sweep.plan.curves]
+    return [sweep.deployment, sweep.vary, curves, sorted(sweep.options.items())]
+
+
+@contextmanager
+def _released_on_mismatch(folder: Path) -> Iterator[None]:
+    """After a restart the code will be another, for which an empty folder must not be lost."""
     try:
-        return bytes(cloudpickle.dumps(sweep))
-    except (pickle.PicklingError, TypeError, ValueError) as error:
-        raise InputError(f"sweep: holds something that cannot go to a worker ({error})") from None
+        yield
+    except parcel.WorkerMismatchError:
+        store.release_if_empty(folder)
+        raise
 
 
-def _try_draws(sweep: Sweep) -> Measure:
-    """Refuse settings that no draw can have, before they claim a folder, and find the objective."""
-    layout, measures = sweep.plan.layout, set()
-    for first, (cell, names) in enumerate(zip(sweep.plan.cells, layout.names(), strict=True)):
-        for row in range(first, layout.rows, layout.cells)[:_TRIED]:
-            try:
-                dataclasses.replace(cell.deployment)  # for its warnings
-                problem = sweep.problem(row)
-                measures.add(measure_of(problem))
-                _check_method(cell, cell.seen(problem))
-                break
-            except InfeasibleError:
-                continue  # another draw may be feasible
-            except InputError as error:
-                where = ", ".join(f"{name} = {label}" for name, label in names.items())
-                raise InputError(f"{error} (at {where})") from None
-    return combined(measures)
+def _try_draws(sweep: Sweep) -> tuple[Layout, list[str]]:
+    """Refuse settings that no draw can have, before they claim a folder.
+
+    Returns:
+        The layout with what its numbers are, and a warning for each setting without effect.
+    """
+    layout = sweep.plan.layout
+    measures = []
+    codes = set()
+    cell_variants = []
+    have_errors = []
+    for index, names in enumerate(layout.names()):
+        try:
+            stated = _first_problem(sweep, index)
+        except InputError as error:
+            where = ", ".join(f"{name} = {label}" for name, label in names.items())
+            raise InputError(f"{error} (at {where})") from None
+        if isinstance(stated, Problem):
+            measures.append(measure_of(stated))
+            codes.add(unnamed_code(stated))
+        cell_variants.append(variants.variant_of(stated))
+        have_errors.append(stated.uncertainty is not None)
+    measured = dataclasses.replace(
+        layout,
+        measure=combined(measures, codes),
+        variants=variants.contrasted(cell_variants, len(layout.curves)),
+    )
+    return measured, list(idle_settings(sweep, have_errors))
+
+
+def _first_problem(sweep: Sweep, index: int) -> Problem | Deployment:
+    """The first draw of a cell that can be posed, or its deployment if there is none."""
+    layout = sweep.plan.layout
+    cell = sweep.plan.cells[index]
+    for row in range(index, layout.rows, layout.cells)[:_TRIED]:
+        try:
+            dataclasses.replace(cell.deployment)  # for its warnings
+            problem = sweep.problem(row)
+            _check_method(cell, cell.seen(problem))
+            return problem
+        except InfeasibleError:
+            continue  # another draw may be feasible
+    return cell.deployment
 
 
 def _check_method(cell: Cell, problem: Problem) -> None:

@@ -1,5 +1,6 @@
 """A sweep's folder: what the experiment is, and every finished solve."""
 
+import dataclasses
 import json
 import platform
 import sqlite3
@@ -12,10 +13,12 @@ from typing import Any, NamedTuple
 
 from filelock import FileLock, Timeout
 
-from secmimo.errors import InputError
+from secmimo.errors import InputError, InputWarning
 from secmimo.experiments.identity import differences
 from secmimo.experiments.layout import Layout
 from secmimo.experiments.measure import RATE_UNIT, Measure
+from secmimo.experiments.record import CodeRecord
+from secmimo.experiments.variants import variants_from_settings
 from secmimo.io.atomic import write_text
 from secmimo.model.terms import SECRECY_RATE
 
@@ -69,6 +72,10 @@ class Store:
             self._connection.executemany("REPLACE INTO solves VALUES (?,?,?,?,?,?,?)", stored)
             more = ((s.row, *s[_FIRST:-1]) for s in solves if s.objective is not None)
             self._connection.executemany("REPLACE INTO objectives VALUES (?,?,?,?,?)", more)
+
+    def is_empty(self) -> bool:
+        """Whether it holds no row at all."""
+        return self._connection.execute("SELECT 1 FROM solves LIMIT 1").fetchone() is None
 
     def count_settled(self, rows: int) -> int:
         """How many of the first rows are solved or infeasible."""
@@ -124,7 +131,9 @@ def connect(folder: Path) -> Iterator[Store]:
 
 
 @contextmanager
-def claim(folder: Path, identity: dict[str, Any], layout: Layout) -> Iterator[None]:
+def claim(
+    folder: Path, identity: dict[str, Any], code: CodeRecord, layout: Layout
+) -> Iterator[None]:
     """Be the folder's only writer, if it is new or holds this experiment."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"out: {folder} is a file, not a folder")
@@ -136,6 +145,8 @@ def claim(folder: Path, identity: dict[str, Any], layout: Layout) -> Iterator[No
         raise InputError(f"out: another sweep is writing to {folder}") from None
     with lock:
         format_version, versions = _earlier_versions(folder, identity)
+        if versions:
+            code = _continued_code(folder, code)
         if (now := _versions()) not in versions:
             if versions:
                 change = "; ".join(differences(versions[-1], now))
@@ -146,9 +157,21 @@ def claim(folder: Path, identity: dict[str, Any], layout: Layout) -> Iterator[No
             "versions": versions,
             "settings": identity,
             "layout": layout.as_dict(),
+            # Older releases pass over these two, and read the rest as they would their own.
+            "code": dataclasses.asdict(code),
+            "variants": layout.variants,
         }
         _write_manifest(folder, manifest)
         yield
+
+
+def release_if_empty(folder: Path) -> None:
+    """Free a claimed folder for any experiment, unless it holds a row."""
+    with connect(folder) as solves:
+        is_empty = solves.is_empty()
+    if is_empty:
+        for name in (*_OUTPUTS, MANIFEST):
+            (folder / name).unlink(missing_ok=True)
 
 
 def admit_infeasible(folder: Path) -> None:
@@ -159,8 +182,14 @@ def admit_infeasible(folder: Path) -> None:
 
 def read_layout(folder: Path) -> Layout:
     """The layout of the latest run in a folder."""
+    manifest = _manifest(folder)
     try:
-        return Layout.from_dict(_manifest(folder)["layout"])
+        layout = Layout.from_dict(manifest["layout"])
+        variants = manifest["variants"]
+        if variants is None:
+            points = layout.cells // len(layout.curves)
+            variants = variants_from_settings(manifest["settings"], points)
+        return dataclasses.replace(layout, variants=variants)
     except (KeyError, TypeError) as error:
         raise InputError(f"{folder / MANIFEST}: is damaged ({error!r})") from None
 
@@ -173,8 +202,40 @@ def _earlier_versions(folder: Path, identity: dict[str, Any]) -> tuple[int, list
         return 1, []
     manifest = _manifest(folder)
     if change := next(differences(manifest["settings"], identity), None):
-        raise InputError(f"out: {folder} holds a different experiment ({change}); choose another")
+        raise _different(folder, change)
     return manifest["format_version"], list(manifest["versions"])
+
+
+def _continued_code(folder: Path, code: CodeRecord) -> CodeRecord:
+    """The record of the user's code for a folder that has been begun, if it is the same code."""
+    stored = _manifest(folder)["code"]
+    if stored is None:
+        # Its settings agree, and that is all that is known. From now on it has a record.
+        doubts = [_unrecorded(folder, code.modules)] if code.modules else []
+    else:
+        try:
+            earlier = CodeRecord(**stored)
+        except TypeError as error:
+            raise InputError(f"{folder / MANIFEST}: is damaged ({error!r})") from None
+        if change := earlier.difference(code):
+            raise _different(folder, change)
+        doubts = earlier.doubts(code)
+        code = earlier.extended(code)
+    for doubt in doubts:
+        warnings.warn(doubt, InputWarning, stacklevel=5)
+    return code
+
+
+def _unrecorded(folder: Path, modules: list[str]) -> str:
+    return (
+        f"out: an older secmimo wrote to {folder}. It recorded only a part of your modules "
+        f"({', '.join(modules)}), and solved with their defaults. If you have edited them since, "
+        "or your script sets values in them, the stored rows do not hold: use a new folder"
+    )
+
+
+def _different(folder: Path, change: str) -> InputError:
+    return InputError(f"out: {folder} holds a different experiment ({change}); choose another")
 
 
 def _write_manifest(folder: Path, manifest: dict[str, Any]) -> None:
@@ -189,7 +250,8 @@ def _manifest(folder: Path) -> dict[str, Any]:
         manifest = json.loads(path.read_bytes())
         if (version := manifest["format_version"]) <= FORMAT_VERSION:
             keys = "format_version", "versions", "settings", "layout"
-            return {key: manifest[key] for key in keys}
+            required = {key: manifest[key] for key in keys}
+            return required | {key: manifest.get(key) for key in ("code", "variants")}
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path}: is damaged ({error!r})") from None
     raise InputError(f"{path}: format_version {version} needs a newer secmimo")

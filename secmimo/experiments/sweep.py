@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import copy
 import dataclasses
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from secmimo import checks
 from secmimo.errors import InputError
+from secmimo.experiments.given import Given, fresh_copy
 from secmimo.experiments.layout import MAX_TRIALS
 from secmimo.experiments.plan import MAX_CELLS, OPTIONS, Method, Plan, labelled_methods, named
 from secmimo.report.result import Result
@@ -23,9 +23,6 @@ from secmimo.statement.problem import Problem
 
 PLOTS = ("rate", "convergence", "promised")
 
-# The fields of a deployment that hold objects, and so perhaps a user's code.
-OBJECTS = ("constraints", "pattern", "eavesdropper_pattern", "objective", "uncertainty")
-
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Sweep:
@@ -33,7 +30,8 @@ class Sweep:
 
     A setting is a field of the deployment, or one of these options of `solve`: `start`, `effort`,
     `max_iterations`, `tolerance`, `reoptimise`, `robust`. A dotted name reaches inside a field:
-    `uncertainty.pointing_deg`, `constraints.rate`, `constraints.1.limit_dbm`.
+    `uncertainty.pointing_deg`, `constraints.rate`, `constraints.1.limit_dbm`. The sweep keeps
+    copies of the values and objects that it is given.
 
     Attributes:
         deployment: What is drawn.
@@ -70,18 +68,21 @@ class Sweep:
         checks.instance("deployment", self.deployment, Deployment)
         fields = [each.name for each in dataclasses.fields(self.deployment)]
         settings = [*fields, *OPTIONS]
-        vary = named("vary", self.vary, settings, fields)
-        curves = named("curves", self.curves)
+        vary = {}
+        for name, values in named("vary", self.vary, settings, fields).items():
+            vary[name] = _values(f"vary.{name}", values)
+        curves = {}
+        for label, curve in named("curves", self.curves).items():
+            own = named(f'curves."{label}"', curve, ["scheme", "method", *settings], fields)
+            curves[label] = {name: _listed(value) for name, value in own.items()}
         checks.store(
             self,
-            vary={name: _values(f"vary.{name}", values) for name, values in vary.items()},
+            deployment=self._given.copied("deployment", self.deployment),
+            vary=self._given.copied("vary", vary),
             schemes=checks.items("schemes", self.schemes, str),
-            curves={
-                label: named(f'curves."{label}"', curve, ["scheme", "method", *settings], fields)
-                for label, curve in curves.items()
-            },
-            methods=labelled_methods(self.methods),
-            options=named("options", self.options, OPTIONS),
+            curves=self._given.copied("curves", curves),
+            methods=self._given.copied("methods", labelled_methods(self.methods)),
+            options=self._given.copied("options", named("options", self.options, OPTIONS)),
             trials=checks.count("trials", self.trials, 1, MAX_TRIALS),
             seed=checks.count("seed", self.seed, 0, 2**32 - 1),
             plot=checks.choice("plot", self.plot, PLOTS),
@@ -92,25 +93,41 @@ class Sweep:
     def problem(self, row: int) -> Problem:
         """The problem of one row of the results."""
         cell, seed = self.plan.locate(row)
-        return cell.deployment.draw(seed)
+        # A copy, so that an object that keeps state cannot make one row depend on another.
+        return fresh_copy(cell.deployment).draw(seed)
 
     def solve(self, row: int) -> Result:
         """Solve one row of the results, here and alone, for its design or for its error."""
         cell, seed = self.plan.locate(row)
-        # A copy, so that a block that keeps state cannot make one row depend on another.
-        deployment, scheme, method, options = copy.deepcopy(cell)
-        own = type(deployment) is not Deployment or any(getattr(deployment, f) for f in OBJECTS)
-        problem = deployment.draw(seed) if own else _draw(deployment, seed)
-        return solve(problem, method, scheme=scheme, seed=seed, **options)
+        cell = fresh_copy(cell)  # as in `problem`, and for the blocks too
+        problem = cell.deployment.draw(seed)
+        options = cell.effective_options(has_errors=problem.uncertainty is not None)
+        return solve(problem, cell.method, scheme=cell.scheme, seed=seed, **options)
 
     @cached_property
     def plan(self) -> Plan:
         """What the runner works from. Not part of the public interface."""
         return Plan(self)
 
+    @cached_property
+    def _given(self) -> Given:
+        return Given()
 
-# The curves of a point follow one another, and can share a draw that holds no code of the user's.
-_draw = lru_cache(maxsize=1)(Deployment.draw)
+
+def unused_changes(sweep: Sweep) -> list[str]:
+    """A warning for each field whose original the caller has changed since the sweep was made."""
+    return list(sweep._given.changes())  # noqa: SLF001 (a public name would be there for good)
+
+
+def rebuilt(sweep: Sweep, trials: int | None) -> Sweep:
+    """A sweep whose plan follows its fields, even if their lists or tables were edited in place."""
+    vars(sweep).pop("plan", None)  # so that `sweep.solve` agrees with the rows
+    return dataclasses.replace(sweep, trials=sweep.trials if trials is None else trials)
+
+
+def _listed(value: Any) -> Any:
+    """An iterator as a list, since the first cell would use it up."""
+    return list(value) if isinstance(value, Iterator) else value
 
 
 def _values(where: str, values: object) -> list[Any] | dict[Any, Any]:
@@ -126,4 +143,4 @@ def _values(where: str, values: object) -> list[Any] | dict[Any, Any]:
 
 
 def _plain(value: Any) -> Any:
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else _listed(value)

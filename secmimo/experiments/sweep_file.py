@@ -10,7 +10,7 @@ from typing import Any
 from secmimo.checks import located
 from secmimo.errors import InputError
 from secmimo.experiments.plan import OPTIONS, named
-from secmimo.experiments.sweep import OBJECTS, Sweep
+from secmimo.experiments.sweep import Sweep
 from secmimo.io.atomic import FilePath
 from secmimo.io.constraints import parse_constraints
 from secmimo.io.fields import Fields, check_version, table
@@ -23,6 +23,8 @@ from secmimo.statement.deployment import Deployment
 _KEYS = ("format_version", *(field.name for field in dataclasses.fields(Sweep)))
 _DEPLOYMENT = tuple(field.name for field in dataclasses.fields(Deployment))
 _SETTINGS = (*_DEPLOYMENT, *OPTIONS)
+# The fields of a deployment that hold objects.
+OBJECTS = ("constraints", "pattern", "eavesdropper_pattern", "objective", "uncertainty")
 
 
 def load_sweep(path: FilePath) -> Sweep:

@@ -74,18 +74,21 @@ _WORDS = {
 }
 
 
-def plot_means(layout: Layout, summary: pd.DataFrame, *, promised: bool = False) -> Figure:
-    """The means against the first varied setting, or for each curve if none is varied.
+def plot_means(
+    layout: Layout, summary: pd.DataFrame, quantity: str, *, promised: bool = False
+) -> Figure:
+    """A quantity's means against the first varied setting, or for each curve if none is varied.
 
     With `promised`, the secrecy rates without errors are drawn beside them.
     """
     shares = _infeasible_percent(summary)
     bands = np.column_stack([summary[["mean", "low", "high", "secrecy_rate"]], shares])
-    name = "secrecy rate" if promised else summary["quantity"][0]
+    name = "secrecy rate" if promised else layout.measure.words(quantity)[0]
+    curves = layout.annotated_curves(quantity)
     if layout.axes:
-        axis, names = layout.axes[0], _line_names(layout, layout.axes[1:])
+        axis, names = layout.axes[0], _line_names(curves, layout.axes[1:])
     else:
-        axis, names = Axis("", [curve.label for curve in layout.curves], None), [""]
+        axis, names = Axis("", [*curves], None), [""]
     places = np.array(axis.positions or range(len(axis.labels)))
     order = np.argsort(places)
     lines = bands.reshape(len(places), len(names), -1)[order].transpose(1, 2, 0)
@@ -118,7 +121,8 @@ def plot_means(layout: Layout, summary: pd.DataFrame, *, promised: bool = False)
 
 def plot_convergence(layout: Layout, convergence: pd.DataFrame, summary: pd.DataFrame) -> Figure:
     """The mean objective against the iteration, for every curve at every point."""
-    names, measure = _line_names(layout, layout.axes), layout.measure
+    names = _line_names(layout.annotated_curves("objective"), layout.axes)
+    measure = layout.measure
     lines = convergence[["mean", "low", "high"]].to_numpy().reshape(len(names), -1, 3)
     notes = [
         f"{share:.3g}% infeasible" if share > 0 else "" for share in _infeasible_percent(summary)
@@ -215,12 +219,13 @@ def _name_values(axes: Axes, name: str, unit: str) -> None:
         axes.set_ylim(bottom=max(bottom, 0))
 
 
-def _line_names(layout: Layout, axes: list[Axis]) -> list[str]:
+def _line_names(curves: list[str], axes: list[Axis]) -> list[str]:
     parts = [
         [_point_name(axis, index, label) for index, label in enumerate(axis.labels)]
         for axis in axes
     ]
-    curves = [curve.label for curve in layout.curves] if len(layout.curves) > 1 else [""]
+    if len(curves) == 1:
+        curves = [""]
     names = [
         ", ".join(filter(None, (curve, *point)))
         for point in itertools.product(*parts)

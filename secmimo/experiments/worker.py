@@ -1,22 +1,43 @@
-"""What runs in a worker, local or of Dask. The sweep comes as the bytes of its cloudpickle."""
+"""What runs in a worker, local or of Dask. The sweep comes as the bytes of its parcel."""
 
-import copy
 import os
-import pickle
 import signal
 import threading
 import time
-from contextlib import suppress
-from functools import lru_cache
+from contextlib import ExitStack, suppress
 
-from secmimo.errors import InfeasibleError, InputError
-from secmimo.experiments import slips
+from secmimo.errors import InfeasibleError
+from secmimo.experiments import parcel, slips
+from secmimo.experiments.given import fresh_copy
 from secmimo.experiments.measure import stored_unit, stored_values
 from secmimo.experiments.store import FAILED, INFEASIBLE, Solve
 from secmimo.experiments.sweep import Sweep
 from secmimo.solving.schemes import posed
 
 THREADS = "SECMIMO_THREADS"  # that one solve may use; a sweep has a worker on every core already
+
+
+class _CurrentRun:
+    """The sweep that this process solves. Loading another puts the user's modules back first."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()  # a Dask worker may have several threads
+        self._undo = ExitStack()
+        self._payload = b""
+        self._sweep: Sweep | None = None
+
+    def load(self, payload: bytes) -> Sweep:
+        """The sweep in a parcel, which is unpacked once for all its batches."""
+        with self._lock:
+            if self._sweep is None or payload != self._payload:
+                self._sweep = None
+                self._undo.close()
+                self._sweep = parcel.unpack(payload, self._undo)
+                self._payload = payload
+            return self._sweep
+
+
+_current = _CurrentRun()
 
 
 def attach(driver: int) -> None:
@@ -27,11 +48,11 @@ def attach(driver: int) -> None:
 
 def warm(payload: bytes) -> None:
     """Compile what any cell needs and is not on disk yet, so that one worker does so, not all."""
-    sweep = _load(payload)
+    sweep = _current.load(payload)
     for row, cell in enumerate(sweep.plan.cells):
         with suppress(Exception), slips.collected():  # the row itself will report both
             problem = posed(cell.scheme, cell.seen(sweep.problem(row)))
-            for block in copy.deepcopy(cell.blocks(problem)):
+            for block in fresh_copy(cell.blocks(problem)):
                 block.prepare(problem)
             if problem.model.term_limits:  # under any method, the kernel finds a feasible start
                 from secmimo.solving.ascent import loading
@@ -41,7 +62,8 @@ def warm(payload: bytes) -> None:
 
 def solve_rows(payload: bytes, rows: list[int], seconds: float) -> list[Solve]:
     """Solve the first row, and further ones until the time is up."""
-    sweep, deadline = _load(payload), time.monotonic() + seconds
+    sweep = _current.load(payload)
+    deadline = time.monotonic() + seconds
     solves = []
     with slips.collected() as messages:
         for row in rows:
@@ -86,16 +108,6 @@ def _solve(sweep: Sweep, row: int) -> Solve:
         objective_unit=stored_unit(unit),
         delivered_rate=result.secrecy_rate if assessment is None else assessment.mean,
     )
-
-
-@lru_cache(maxsize=1)
-def _load(payload: bytes) -> Sweep:
-    try:
-        sweep: Sweep = pickle.loads(payload)
-    except (ImportError, AttributeError) as error:
-        advice = "every module that it uses must be importable there"
-        raise InputError(f"sweep: a worker cannot load it ({error}); {advice}") from None
-    return sweep
 
 
 def _watch(driver: int) -> None:

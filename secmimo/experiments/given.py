@@ -1,0 +1,74 @@
+"""A sweep's copies of what it is given, and whether the originals have changed since."""
+
+import copy
+import sys
+from collections.abc import Iterator
+from typing import Any, TypeVar
+
+from secmimo.errors import InputError
+from secmimo.experiments.contents import Contents, digest
+from secmimo.experiments.ownership import is_users_class
+from secmimo.experiments.parts import Owner
+
+T = TypeVar("T")
+
+
+def fresh_copy(value: T) -> T:
+    """A deep copy, which shares the modules that the value holds."""
+    try:
+        return copy.deepcopy(value)
+    except TypeError:  # rare, and listing all modules is slow
+        modules = {id(module): module for module in list(sys.modules.values())}
+        return copy.deepcopy(value, modules)
+
+
+class Given:
+    """The originals of a sweep's fields. They are never solved, and never leave this process."""
+
+    def __init__(self) -> None:
+        self._originals: dict[str, object] = {}
+        self._digests: dict[str, str] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Given, ()
+
+    def copied(self, field: str, value: T) -> T:
+        """A deep copy of a field, or the field itself if a copy would differ from it."""
+        try:
+            duplicate = fresh_copy(value)
+        except (TypeError, ValueError) as error:
+            cause = f"holds something that cannot go to a worker ({error})"
+            raise InputError(f"{field}: {cause}") from None
+        original_digest = _digest_of_data(value)
+        if _digest_of_data(duplicate) != original_digest:
+            # A CVXPY parameter, for one, gets a new number. No folder would know such a copy.
+            return value
+        self._originals[field] = value
+        self._digests[field] = original_digest
+        return duplicate
+
+    def changes(self) -> Iterator[str]:
+        """A warning for each field whose original has changed, since that has no effect."""
+        for field, original in self._originals.items():
+            if _digest_of_data(original) != self._digests[field]:
+                yield (
+                    f"{field}: something in it has changed since the Sweep was made. The sweep "
+                    "keeps what it was given; to use the change, make a new one"
+                )
+
+
+class _Data(Contents):
+    """Describes only what a deep copy copies, and so no function, class or module."""
+
+    def mention(self, owner: Owner) -> int:
+        return id(owner)
+
+    def _instance(self, value: object) -> Any:
+        kind = type(value)
+        if kind.__getstate__ is not object.__getstate__ and is_users_class(kind):
+            return self.describe([kind, getattr(value, "__dict__", None)])  # with what it hides
+        return super()._instance(value)
+
+
+def _digest_of_data(value: object) -> str:
+    return digest(_Data().describe(value))
