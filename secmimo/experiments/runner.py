@@ -29,8 +29,10 @@ from secmimo.experiments.sweep import Sweep, rebuilt, unused_changes
 from secmimo.experiments.sweep_file import load_sweep
 from secmimo.io.atomic import FilePath, atomic_write
 from secmimo.solving.blocks.base import Block
+from secmimo.solving.options import review_solve
 from secmimo.solving.schemes import posed
 from secmimo.statement.deployment import Deployment
+from secmimo.statement.idle import Review, idle_messages
 from secmimo.statement.problem import Problem
 
 MAX_WORKERS = 512
@@ -139,6 +141,7 @@ def _try_draws(sweep: Sweep) -> tuple[Layout, list[str]]:
     codes = set()
     cell_variants = []
     have_errors = []
+    reviews = []
     for index, names in enumerate(layout.names()):
         try:
             stated = _first_problem(sweep, index)
@@ -148,6 +151,7 @@ def _try_draws(sweep: Sweep) -> tuple[Layout, list[str]]:
         if isinstance(stated, Problem):
             measures.append(measure_of(stated))
             codes.add(unnamed_code(stated))
+            reviews.append(_review(sweep.plan.cells[index], stated))
         cell_variants.append(variants.variant_of(stated))
         have_errors.append(stated.uncertainty is not None)
     measured = dataclasses.replace(
@@ -155,7 +159,12 @@ def _try_draws(sweep: Sweep) -> tuple[Layout, list[str]]:
         measure=combined(measures, codes),
         variants=variants.contrasted(cell_variants, len(layout.curves)),
     )
-    return measured, list(idle_settings(sweep, have_errors))
+    return measured, [*idle_settings(sweep, have_errors), *idle_messages(reviews)]
+
+
+def _review(cell: Cell, problem: Problem) -> Review:
+    options = cell.effective_options(has_errors=problem.uncertainty is not None)
+    return review_solve(problem, cell.method, cell.scheme, options)
 
 
 def _first_problem(sweep: Sweep, index: int) -> Problem | Deployment:

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from secmimo.errors import InputWarning
+from secmimo.statement.idle import IdleInputWarning
 
 
 @contextmanager
@@ -14,6 +15,8 @@ def collected() -> Iterator[list[str]]:
     """Gather the messages of input warnings in place of showing them. Others pass."""
     messages: list[str] = []
     with warnings.catch_warnings(action="always", category=InputWarning):
+        # A setting may matter to other curves, so `run_sweep` judges them all together.
+        warnings.simplefilter("ignore", IdleInputWarning)
         show = warnings.showwarning
 
         def gather(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
