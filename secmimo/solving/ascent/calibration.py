@@ -24,13 +24,17 @@ def measure(layout: Layout, variables: int, values_at: Callable[[Real], Real]) -
     here, (reference, unit, knee) = values_at(np.zeros(0)), (a.copy() for a in layout.scaling)
 
     def change(offset: Real) -> Real:
-        return np.nan_to_num(values_at(offset) - here, posinf=0, neginf=0)
+        with np.errstate(invalid="ignore"):  # a term may be infinite at both points
+            return np.nan_to_num(values_at(offset) - here, posinf=0, neginf=0)
 
     moves = [change(_NUDGE * rng.normal(size=variables)) for _ in range(_PROBES)]
     steep = np.sqrt(np.mean(np.square(moves), axis=0)) / (2 * _NUDGE)
     for span in layout.spans.values():
         if layout.measured[span.start]:
-            room, sizes = reference[span] - np.nan_to_num(here[span]), abs(reference[span])
+            room, sizes = (
+                reference[span] - np.nan_to_num(here[span], posinf=0, neginf=0),
+                abs(reference[span]),
+            )
             # An entry far inside its limit tells little of its slope there, so it borrows one.
             near = (room < steep[span]) & (sizes > 0)
             borrowed = sizes * np.median(steep[span][near] / sizes[near]) if near.any() else 0.0
@@ -42,4 +46,6 @@ def measure(layout: Layout, variables: int, values_at: Callable[[Real], Real]) -
         unit[:first] = max(steep[worst] / 2, *(abs(change(step)[worst]) for step in steps))
         reference[:first] = here[worst]
     knee[layout.measured] = _KNEE
-    return Scaling(np.nan_to_num(reference), np.where(unit > 0, unit, 1.0), knee)
+    return Scaling(
+        np.nan_to_num(reference, posinf=0, neginf=0), np.where(unit > 0, unit, 1.0), knee
+    )

@@ -76,6 +76,15 @@ def solve_signal(search: LocalSearch, point: Point, tolerance: float) -> Solutio
     return None if design is None else Solution(design, float(residual), xi, duals)
 
 
+def tighten(search: LocalSearch, point: Point) -> None:
+    """Ascend with rising penalties until the written limits on the orientations nearly hold.
+
+    Turning the antennas straight back inside them would lose more than lies between two basins.
+    """
+    if search.turns and search.layout.geometric.any():
+        _converge(search, point, MEDIUM, budget=60, runs=6)
+
+
 def refine(search: LocalSearch, point: Point) -> Solution | None:
     """Go on until the point is stationary in all variables, or the budget is spent."""
     turning, duals, search.undefined = 0.0, {}, None
@@ -90,7 +99,10 @@ def refine(search: LocalSearch, point: Point) -> Solution | None:
             point, turning = sharper, residual
     else:
         search.run(point, MEDIUM, 300, 1e-3)
-    if (solution := solve_signal(search, point, 1e-5)) is None:
+    solution = solve_signal(search, point, 1e-5)
+    if solution is None:
+        if turning == math.inf:
+            _refuse_undefined(search)
         return None
     if search.turns and any(term.blind for term in search.convex):
         turning = math.inf
@@ -100,12 +112,17 @@ def refine(search: LocalSearch, point: Point) -> Solution | None:
         for i, dual in duals.items()
         if search.layout.geometric[search.layout.spans[i].start]
     }
-    if search.undefined and max(turning, solution.residual) > _STATIONARY:
-        raise search.undefined.fault(
-            "its function returned NaN or infinity next to the best design"
-        )
+    if max(turning, solution.residual) > _STATIONARY:
+        _refuse_undefined(search)
     residual = max(solution.residual, turning / math.log(2))
     return replace(solution, residual=residual, duals=solution.duals | duals)
+
+
+def _refuse_undefined(search: LocalSearch) -> None:
+    """Raise if the edge of a term's domain is what kept the ascent from a stationary point."""
+    if search.undefined:
+        cause = "its function returned NaN or infinity next to the best design"
+        raise search.undefined.fault(cause)
 
 
 def restore(search: LocalSearch, point: Point) -> Design | None:
@@ -141,6 +158,8 @@ def _converge(
     outside, level, free = math.inf, math.inf, search.mount.free
     for _ in range(runs):
         report = search.run(point, stage, budget, 1e-3)
+        if report.summary[LEVEL] == math.inf:  # a term is not finite here, so no run can begin
+            return math.inf, report
         before, outside = outside, report.values[1, search.first :].max(initial=0)
         at = point.boresights[free]  # what presses a motor against its rim does not count
         moved = search.mount.regions[free].project(

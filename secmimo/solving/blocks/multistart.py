@@ -1,12 +1,19 @@
 """The search over starts."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from secmimo import checks
+from secmimo.errors import InfeasibleError, InputError
+from secmimo.model.design import Design
+from secmimo.model.view import Reading, probe
 from secmimo.solving.blocks.base import State
 from secmimo.solving.blocks.joint import CompiledBlock, JointAscent, improved, local_search
 from secmimo.solving.initial import start_design
 from secmimo.solving.starts import unserved
+from secmimo.statement.orientation import Panels
+from secmimo.statement.problem import Problem
 
 
 @dataclass
@@ -35,22 +42,64 @@ class MultiStart(SearchBlock):
         search, key = local_search(state), (MultiStart, state.problem)
         if state.iteration == 0 or key not in state.workspace:
             state.workspace[key] = multistart.Rounds(search, self.effort, state.rng)
-            design = state.design
-            if search.layout.sampled and self.effort:  # the basin is found sooner without errors
-                plain = State(
-                    problem=replace(state.problem, uncertainty=None), design=design, rng=state.rng
-                )
-                design = explore(plain, self.effort).design
-            if unserved(state.model, design).size:  # no gradient leads to such a receiver
-                aimed = multistart.ascend(search, start_design(state.problem), state.rng)
-                state = improved(state, refinement.solve_signal(search, aimed, 1e-1))
-            point = multistart.ascend(search, design, state.rng)
+            starts = self._starts(state)
+            points = [multistart.ascend(search, design, state.rng) for design in starts]
         elif state.workspace[key].settled:
             return state
         else:
-            point = state.workspace[key].improve(search.enter(state.design))
-        state = improved(state, refinement.solve_signal(search, point, 1e-1))
+            points = [state.workspace[key].improve(search.enter(state.design))]
+        for point in points:
+            refinement.tighten(search, point)
+            state = improved(state, refinement.solve_signal(search, point, 1e-1))
         return replace(state, exploring=not state.workspace[key].settled)
+
+    def _starts(self, state: State) -> Iterator[Design]:
+        """The designs from which the first iteration ascends."""
+        problem, design = state.problem, state.design
+        if local_search(state).layout.sampled and self.effort:
+            # The basin is found sooner without errors.
+            yield self._optimum(replace(problem, uncertainty=None), design, state)
+            return
+        yield design
+        if unserved(state.model, design).size:  # no gradient leads to such a receiver
+            yield start_design(problem)
+        rigid = _with_rigid_transmitter(problem) if self.effort else None
+        if rigid is not None:
+            with suppress(InfeasibleError):
+                yield self._optimum(rigid, start_design(rigid), state)
+
+    def _optimum(self, problem: Problem, start: Design, state: State) -> Design:
+        return explore(State(problem=problem, design=start, rng=state.rng), self.effort).design
+
+
+def _with_rigid_transmitter(problem: Problem) -> Problem | None:
+    """The problem with one boresight for the transmitter, in place of limits that this keeps.
+
+    Under a tight limit on how neighbours differ, the penalty lets new starts spread their antennas
+    and so leads them to the basins of a free array. This start gained 4% on 2 of 13 draws with
+    neighbours 2 degrees apart. None if there is no such limit.
+    """
+    model = problem.model
+    if not model.term_limits or not model.mount.free[model.mount.motor[: model.antennas]].all():
+        return None
+    spread = probe(model, 0)
+    alike = spread.boresights.copy()
+    alike[: model.antennas] = alike[0]
+    rigid = Reading(model, spread.signal, alike)
+    coupling = {
+        index
+        for index, limit in model.term_limits.items()
+        if limit.reads == {"boresights"}
+        and (limit.term.values(spread) > limit.limits).any()
+        and (limit.term.values(rigid) <= limit.limits).all()
+    }
+    if not coupling:
+        return None
+    kept = [each for index, each in enumerate(problem.constraints) if index not in coupling]
+    try:
+        return replace(problem, constraints=[*kept, Panels([range(model.antennas)])])
+    except InputError:  # other limits keep the antennas apart
+        return None
 
 
 def explore(state: State, effort: float) -> State:

@@ -54,9 +54,8 @@ class Call(Node):  # type: ignore[misc]
         self.parents = parents
         if function is None:
             return
-        if not (
-            function in primitive_vjps or function.fun in _RULES or function.fun in _PAIR_RULES
-        ):
+        has_own_rule = function.fun in _RULES or function.fun in _PAIR_RULES
+        if not (has_own_rule or function in primitive_vjps):
             raise NoGradientError(f"autograd has no gradient for `{self.name}`")
         if "where" in kwargs:  # autograd would count the entries that are left out
             raise NoGradientError(f"autograd has no gradient for `{self.name}` with `where`")
