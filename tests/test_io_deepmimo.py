@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.io import loadmat, savemat
 
 from secmimo import Array, InputError, paths_from_deepmimo
 from secmimo.errors import InputWarning
@@ -62,3 +63,34 @@ def test_wireless_insite_is_read_as_stored_and_an_unknown_tracer_with_a_warning(
     np.testing.assert_array_equal(gain({"raytracer_name": "Remcom Wireless Insite"}), stored)
     with pytest.warns(InputWarning, match="rt_params.raytracer_name: .*'Mine'"):
         np.testing.assert_array_equal(gain({"raytracer_name": "Mine"}), stored)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("tracer", DATASETS)
+def test_a_dataset_that_went_through_a_file_gives_the_same_paths(tmp_path, tracer):
+    dataset = DATASETS[tracer]
+    np.savez(tmp_path / "pickled.npz", **dataset)
+    np.savez(tmp_path / "text.npz", **dataset | {"rt_params": json.dumps(dataset["rt_params"])})
+    savemat(tmp_path / "struct.mat", dataset)
+    expected = paths_from_deepmimo(dataset, ONE)
+    with (
+        np.load(tmp_path / "pickled.npz", allow_pickle=True) as pickled,
+        np.load(tmp_path / "text.npz") as text,
+    ):
+        for stored in pickled, dict(pickled), text, loadmat(tmp_path / "struct.mat"):
+            paths = paths_from_deepmimo(stored, ONE)
+            np.testing.assert_array_equal(paths.gain, expected.gain)
+            np.testing.assert_array_equal(paths.arrival, expected.arrival)
+
+
+def test_parameters_that_a_file_lost_are_never_passed_over(tmp_path):
+    dataset = dict(DATASETS["sionna"])
+    np.savez(tmp_path / "pickled.npz", **dataset)
+    refusal = pytest.raises(InputError, match="rt_params: cannot be read.*json.dumps")
+    with np.load(tmp_path / "pickled.npz") as pickled, refusal:
+        paths_from_deepmimo(pickled, ONE)
+    keys = np.array(list(dataset.pop("rt_params")))  # what NumPy makes of DeepMIMO's kind of dict
+    with pytest.raises(InputError, match="rt_params: expected names with their values"):
+        paths_from_deepmimo(dataset | {"rt_params": keys}, ONE)
+    with pytest.warns(InputWarning, match="rt_params: are missing"):
+        paths_from_deepmimo(dataset, ONE)

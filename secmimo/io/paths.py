@@ -17,6 +17,7 @@ from secmimo.io.atomic import FilePath, checked_write
 from secmimo.io.fields import check_version
 from secmimo.io.tables import Table, as_csv, read_table
 from secmimo.model.nodes import Array, Paths
+from secmimo.model.polarisation import jones_azimuth, jones_directions
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Real
 
@@ -61,7 +62,7 @@ def save_paths(nodes: Mapping[str, Paths], path: FilePath) -> None:
             raise InputError(f"nodes: expected names of letters, digits, _, . and -, got {name!r}")
         entries = np.asarray(paths.gain if paths.jones is None else paths.jones)
         parts = entries.view(float).reshape(paths.size, len(numbers) - len(_ANGLES))
-        columns = *parts.T, *angles_deg(paths.departure), *angles_deg(paths.arrival)
+        columns = *parts.T, *_angle_columns(paths)
         # A node that no path reaches keeps its name, by one path without gain.
         values = np.transpose(columns).tolist() or [[0.0] * len(numbers)]
         rows += [[name, *row, _VERSION] for row in values]
@@ -73,6 +74,17 @@ def angles_deg(directions: Real) -> tuple[Real, Real]:
     """The zenith from +z, and the azimuth from +x towards +y, of vectors (L, 3)."""
     x, y, z = directions.T + 0.0  # so that -0.0 gives no azimuth of 180
     return np.degrees(np.arctan2(np.hypot(x, y), z)), np.degrees(np.arctan2(y, x))
+
+
+def _angle_columns(paths: Paths) -> list[Real]:
+    """The four columns of angles, each (L,) in degrees."""
+    columns = []
+    for directions in paths.departure, paths.arrival:
+        zenith, azimuth = angles_deg(directions)
+        if paths.jones is not None:
+            azimuth = np.degrees(jones_azimuth(directions))
+        columns += [zenith, azimuth]
+    return columns
 
 
 class PathTable:
@@ -97,10 +109,12 @@ class PathTable:
             )
         values = self._values[self._rows[_fold(str(node))]]
         parts, angles = np.split(values, [-len(_ANGLES)], axis=1)
-        ends = [caps.direction(*end) for end in np.radians(angles.T).reshape(2, 2, -1)]
+        polarised = parts.shape[1] == len(_JONES)
+        direction = jones_directions if polarised else caps.direction
+        ends = [direction(*end) for end in np.radians(angles.T).reshape(2, 2, -1)]
         entries = parts[:, ::2] + 1j * parts[:, 1::2]
         with located(f"{self._path}: "):
-            if parts.shape[1] == len(_GAIN):
+            if not polarised:
                 return Paths(array, entries[:, 0], *ends)
             return Paths(array, None, *ends, jones=entries.reshape(-1, 2, 2))
 

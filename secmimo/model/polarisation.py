@@ -5,6 +5,27 @@ import numpy as np
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Complex, Real
 
+# Radians. It is far above the rounding of a rotation, and far below anything that can be measured.
+_OFF_POLE = 1e-13
+
+
+def jones_directions(zenith: Real, azimuth: Real) -> Real:
+    """Unit vectors (L, 3) from radians (L,), whose spherical axes are those of the azimuth.
+
+    A vector along z has lost its azimuth, and a zenith that was rounded past a pole has turned
+    it by half a turn. So the vectors stay just short of the poles.
+    """
+    return caps.direction(np.clip(zenith, _OFF_POLE, np.pi - _OFF_POLE), azimuth)
+
+
+def jones_azimuth(directions: Real) -> Real:
+    """The azimuth (L,) in radians that fixes the spherical axes of unit vectors (L, 3).
+
+    It is 0 for (0, 0, 1) and (0, 0, -1). The sign of a zero counts, so that the vector -u has
+    the azimuth opposite to that of u, at a pole as everywhere else.
+    """
+    return np.arctan2(directions[:, 1], directions[:, 0])
+
 
 def traced(jones: Complex, departure: Real, arrival: Real) -> Complex:
     """(L, 3, 3) from Jones matrices in the spherical axes of the two directions."""
@@ -28,6 +49,6 @@ def scattered(before: Real, after: Real, xpr_db: float) -> Complex:
 
 def _spherical(directions: Real) -> Real:
     """(L, 2, 3): the unit vectors of theta and of phi."""
-    azimuth = np.arctan2(directions[:, 1], directions[:, 0])
+    azimuth = jones_azimuth(directions)
     phi = np.stack([-np.sin(azimuth), np.cos(azimuth), 0 * azimuth], axis=1)
     return np.stack([np.cross(phi, directions), phi], axis=1)
