@@ -5,15 +5,15 @@ its norm. At the listener, a dyad takes the vector into the transmitter's axes, 
 two g is the sum over the four. A polarised link uses only the vector; a matched one only the norm.
 """
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
 from secmimo.model import rolls
 from secmimo.model.channel import Channel
 from secmimo.model.field_patterns import TwoAnglePattern
-from secmimo_solvers.arrays import Complex, Mask, Real
+from secmimo_solvers.arrays import Complex, Index, Mask, Real
 
 _STEP = 1e-6  # of central differences, at which both of their errors are near 1e-10
 
@@ -26,6 +26,7 @@ class FieldChannel(Channel):
     matched: Mask  # (receivers' rows,)
     direct_response: Complex  # (R, N, 4) of the rows that do not turn
     response: Complex  # (R, L, 4) likewise
+    is_sample: bool = False  # whether `take` drew it from a larger channel, as one of many
 
     _BY_ROW = (*Channel._BY_ROW, "direct_response", "response")  # noqa: SLF001 (its base's)
 
@@ -60,6 +61,9 @@ class FieldChannel(Channel):
             for change, place in zip(ahead - behind, places, strict=True):
                 total[place] = (outer.conj() * change).real.sum(axis)[: rows.size] / _STEP
         return total
+
+    def take(self, rows: Index) -> Self:
+        return replace(super().take(rows), is_sample=True)
 
     def _heard(self, frames: Real, arrival: Real, paths: slice, upright: Complex) -> Complex:
         """(..., R, T, 4), in the transmitter's axes."""

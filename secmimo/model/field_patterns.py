@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from secmimo import checks
 from secmimo.errors import InputError, InputWarning
+from secmimo.model.read_only import ReadOnlyCopies
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Complex, Real
 
@@ -118,7 +119,7 @@ class FieldPattern(TwoAnglePattern):
             raise InputError(message) from error
         _check_peak("function", theta, phi, np.abs(parts[0]) ** 2 + np.abs(parts[1]) ** 2, "x")
 
-    @cached_property
+    @property
     def polarised(self) -> bool:
         probe = np.ones(3)  # three angles, so that their gains cannot pass for a pair
         return _is_pair(self.function(probe, probe), probe)
@@ -161,7 +162,7 @@ def _returned(value: Any, theta: Real, phi: Real) -> Any:
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class GridPattern(TwoAnglePattern):
+class GridPattern(ReadOnlyCopies, TwoAnglePattern):
     """A far field on a grid over the whole sphere. It is not renormalised.
 
     Cubic splines join the samples, with a continuous slope also across the poles and the seam.

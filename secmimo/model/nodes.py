@@ -13,12 +13,13 @@ from secmimo import checks
 from secmimo.errors import InputError
 from secmimo.model.field_patterns import TwoAnglePattern
 from secmimo.model.patterns import Pattern
+from secmimo.model.read_only import ReadOnlyCopies
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Complex, Real
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class Array:
+class Array(ReadOnlyCopies):
     """Antennas on a grid in the local x-y plane, numbered x first, or at any given places.
 
     In place of `rotation`, `facing` takes a point (3,) in metres, and turns the normal towards it.
@@ -153,7 +154,7 @@ def _rotation_towards(offset: Real) -> Real:
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class Cluster:
+class Cluster(ReadOnlyCopies):
     """A point scatterer.
 
     Attributes:
@@ -176,7 +177,7 @@ class Cluster:
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class Paths:
+class Paths(ReadOnlyCopies):
     """L plane waves from the transmitter to an array, as a ray tracer gives them.
 
     Attributes:
@@ -187,7 +188,8 @@ class Paths:
         arrival: (L, 3) global unit vectors from the array towards where the waves come from.
         jones: (L, 2, 2) complex, in place of `gain` for polarised paths. Entry [l, a, b] is
             component a received for component b sent; 0 is theta and 1 is phi, of the global
-            spherical axes at `arrival` and at `departure`.
+            spherical axes at `arrival` and at `departure`. Their azimuth is arctan2(y, x), also
+            along z.
     """
 
     array: Array
@@ -251,7 +253,7 @@ def link_size(link: Link) -> int:
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class Node:
+class Node(ReadOnlyCopies):
     """A receiver or an eavesdropper.
 
     Attributes:

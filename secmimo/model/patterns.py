@@ -6,13 +6,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from secmimo import checks
 from secmimo.errors import InputError
+from secmimo.model.read_only import ReadOnlyCopies
 from secmimo_solvers.arrays import Real
 
 
@@ -67,6 +68,11 @@ class CosinePattern(Pattern):
         return np.asarray(slope)
 
 
+def has_cosine_formula(pattern: Pattern) -> TypeGuard[CosinePattern]:
+    """Whether it is a `CosinePattern`, and not of a subclass with a formula of its own."""
+    return type(pattern).amplitude is CosinePattern.amplitude
+
+
 def peak_amplitude(pattern: CosinePattern) -> float:
     """The square root of G0."""
     return float(((1 - pattern.floor) / (4 * pattern.directivity + 2) + pattern.floor) ** -0.5)
@@ -86,7 +92,7 @@ def traced_amplitude(pattern: Pattern, cosine: Any) -> Any:
     import autograd.numpy as anp
     from autograd.extend import defvjp, primitive
 
-    if isinstance(pattern, CosinePattern):
+    if has_cosine_formula(pattern):
         return _cosine_amplitude(pattern, cosine, anp)
     amplitude = primitive(pattern.amplitude)
     defvjp(amplitude, lambda _, at: lambda outer: outer * pattern.slope(at))
@@ -147,7 +153,7 @@ class FunctionPattern(_AnglePattern):
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class TablePattern(_AnglePattern):
+class TablePattern(ReadOnlyCopies, _AnglePattern):
     """A measured pattern, interpolated without overshoot. It is not renormalised.
 
     Attributes:

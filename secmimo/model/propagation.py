@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -14,11 +13,14 @@ from secmimo.model.channel import Channel
 from secmimo.model.field_channel import FieldChannel, couple, respond
 from secmimo.model.field_patterns import TwoAnglePattern
 from secmimo.model.nodes import Array, Cluster, Link, Paths, link_array, link_size
+from secmimo.model.pattern_content import same_pattern
 from secmimo.model.patterns import CosinePattern, Pattern
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Complex, Real
 
 _ISOTROPIC = CosinePattern(0, floor=1)
+
+_Run = tuple[Pattern | TwoAnglePattern, slice]
 
 
 class _End(NamedTuple):
@@ -136,12 +138,9 @@ class Propagation:
         checks.count("clusters and paths", paths, 0, checks.MAX_PATHS)
         checks.count("listening times transmit antennas", rows * columns, 1, checks.MAX_ENTRIES)
         checks.count("paths times antennas", paths * max(rows, columns), 0, checks.MAX_ENTRIES)
-        runs, row = [], 0
-        for pattern, run in groupby(links[:receivers], lambda link: self._pattern(link, True)):
-            runs.append((pattern, slice(row, row := row + sum(map(link_size, run)))))
         return Channel(
             self._pattern(self.transmitter, True),
-            tuple(runs),
+            self._runs(links[:receivers]),
             fixed=np.zeros((rows, columns), complex),
             direct=np.zeros((rows, columns), complex),
             direct_departure=np.zeros((rows, columns, 3)),
@@ -151,6 +150,20 @@ class Propagation:
             rx_gain=np.zeros((rows, paths), complex),
             arrival=np.zeros((rows, paths, 3)),
         )
+
+    def _runs(self, receivers: Sequence[Link]) -> tuple[_Run, ...]:
+        """The receivers' patterns with their rows. Neighbours with one pattern share a run."""
+        runs: list[_Run] = []
+        stop = 0
+        for link in receivers:
+            pattern = self._pattern(link, True)
+            start = stop
+            stop += link_size(link)
+            if runs and same_pattern(runs[-1][0], pattern):
+                pattern, earlier_rows = runs.pop()
+                start = earlier_rows.start
+            runs.append((pattern, slice(start, stop)))
+        return tuple(runs)
 
     def _reach_clusters(self, channel: Channel) -> None:
         tx = self._transmitter("clusters")

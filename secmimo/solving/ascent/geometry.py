@@ -1,21 +1,18 @@
 """The channel and the motors as the arrays that the kernel takes."""
 
-from functools import lru_cache
-from typing import Any
-
 import numpy as np
 
 from secmimo.model.channel import Channel
-from secmimo.model.field_channel import FieldChannel, respond
+from secmimo.model.field_channel import FieldChannel
 from secmimo.model.model import Model
-from secmimo.model.patterns import CosinePattern, Pattern, peak_amplitude
+from secmimo.model.patterns import Pattern, has_cosine_formula, peak_amplitude
+from secmimo.solving.ascent.field_tables import field_tables
 from secmimo.solving.ascent.types import FieldGeometry, Geometry
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Complex, Index, Real
 from secmimo_solvers.chart import Charts
 
 _KNOTS = 2049  # of a tabulated pattern: its cubic pieces are then right to about 1e-9
-_FIELD_STEPS = 180  # in half a turn, for a pattern of two angles: right to about 1e-6
 _SMOOTHING = 0.04  # radians: wider than the ripples of a measurement, and narrower than a lobe
 _STRETCH = 0.35  # makes a unit step of the motors change the rate about as one of the signal does
 
@@ -28,7 +25,7 @@ def turning(channel: Channel, motor: Index) -> Geometry | FieldGeometry:
     runs = np.array([0, *(rows.stop for _, rows in channel.listening)])
     peaks, directivity = np.ones(len(patterns)), np.full(len(patterns), -1.0)
     for index, pattern in enumerate(patterns):
-        if isinstance(pattern, CosinePattern) and not pattern.floor:
+        if has_cosine_formula(pattern) and not pattern.floor:
             peaks[index], directivity[index] = peak_amplitude(pattern), pattern.directivity
     tabulated = [_tabulate(p) for p in patterns] if directivity.min() < 0 else np.zeros((0, 0, 2))
     rx_peak, count = np.ones((len(channel.direct), 1)), channel.turning
@@ -73,9 +70,8 @@ def frozen(matrix: Complex) -> Geometry:
 
 
 def _fields(channel: FieldChannel, motor: Index) -> FieldGeometry:
-    own = [channel.pattern] * channel.fixed.shape[1]
-    own += [pattern for pattern, rows in channel.listening for _ in range(rows.start, rows.stop)]
-    patterns, count = tuple(dict.fromkeys(own)), channel.turning
+    table_of_antenna, tables = field_tables(channel, motor)
+    count = channel.turning
     rows, antennas = channel.direct.shape if channel.direct.any() else (0, 0)
     dyads = np.pad(channel.dyads, ((0, 0), (0, 0), (0, 1), (0, 1)))
     dyads[..., 3, 3] = channel.matched[:, None]
@@ -89,19 +85,9 @@ def _fields(channel: FieldChannel, motor: Index) -> FieldGeometry:
         motor,
         dyads,
         np.concatenate([channel.direct_response[:, :antennas], channel.response], 1),
-        np.array([patterns.index(pattern) for pattern in own]),
-        _tabulate_fields(patterns),
+        table_of_antenna,
+        tables,
     )
-
-
-@lru_cache(maxsize=4)  # the draws of a sweep share their patterns, and a table takes a whole solve
-def _tabulate_fields(patterns: tuple[Any, ...]) -> Real:
-    polar = np.linspace(1e-9, np.pi - 1e-9, _FIELD_STEPS + 1)[:, None]  # a pole may have no field
-    azimuth = np.arange(-_FIELD_STEPS - 1, _FIELD_STEPS + 2) * np.pi / _FIELD_STEPS
-    directions = caps.direction(*np.broadcast_arrays(polar, azimuth))[..., ::-1]
-    responses = np.array([respond(pattern, np.eye(3), directions) for pattern in patterns])
-    tables = np.concatenate([responses.real, responses.imag], axis=-1)
-    return np.pad(tables, ((0, 0), (1, 1), (0, 0), (0, 0)), "reflect", reflect_type="odd")
 
 
 def charts(model: Model) -> Charts:
