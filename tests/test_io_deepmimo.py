@@ -86,7 +86,7 @@ def test_a_dataset_that_went_through_a_file_gives_the_same_paths(tmp_path, trace
 def test_parameters_that_a_file_lost_are_never_passed_over(tmp_path):
     dataset = dict(DATASETS["sionna"])
     np.savez(tmp_path / "pickled.npz", **dataset)
-    refusal = pytest.raises(InputError, match="rt_params: cannot be read.*json.dumps")
+    refusal = pytest.raises(InputError, match=r"rt_params: cannot be read.*json.dumps")
     with np.load(tmp_path / "pickled.npz") as pickled, refusal:
         paths_from_deepmimo(pickled, ONE)
     keys = np.array(list(dataset.pop("rt_params")))  # what NumPy makes of DeepMIMO's kind of dict

@@ -66,7 +66,7 @@ def test_a_line_of_sight_along_z_survives_every_file(tmp_path, direction):
     def line_of_sight(way):
         return Paths(SLANTED, None, [way], [-way], jones=[np.diag([1, -1])])
 
-    expected = channel(problem_of(line_of_sight(direction + [1e-8, 1e-8, 0])))
+    expected = channel(problem_of(line_of_sight(direction + np.array([1e-8, 1e-8, 0]))))
     for problem in copies(line_of_sight(direction), tmp_path):
         assert channel(problem) == pytest.approx(expected, rel=1e-6)
 
@@ -126,7 +126,7 @@ def test_a_yaw_is_refused_only_for_a_vertical_path(polarisation, device):
 
 
 def test_the_gain_of_a_vertical_path_needs_the_scene():
-    with pytest.warns(InputWarning, match="scene: pass it.*vertical path"):
+    with pytest.warns(InputWarning, match=r"scene: pass it.*vertical path"):
         secmimo.paths_from_sionna(trace("V", "below"), SLANTED)
     secmimo.paths_from_sionna(trace("V", "aside"), SLANTED)
 

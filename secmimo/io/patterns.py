@@ -10,7 +10,8 @@ from secmimo import checks
 from secmimo.checks import located
 from secmimo.errors import InputError
 from secmimo.io.atomic import FilePath
-from secmimo.io.far_fields import linear_gains, load_pattern
+from secmimo.io.decibels import NO_GAIN_DB, from_decibels, grid_gains
+from secmimo.io.far_fields.load import load_pattern
 from secmimo.io.fields import Fields, table, write_complex, write_degrees
 from secmimo.io.folders import named_file
 from secmimo.model.field_patterns import (
@@ -20,6 +21,7 @@ from secmimo.model.field_patterns import (
     TwoAnglePattern,
 )
 from secmimo.model.patterns import CosinePattern, Pattern, TablePattern
+from secmimo_solvers.arrays import Real
 
 __all__ = ["load_pattern", "parse_pattern", "write_pattern"]
 
@@ -71,15 +73,29 @@ def _table(fields: Fields) -> TablePattern:
     angles = fields.real("angles_deg", None)
     if angles.size < 2 or angles[0] != 0 or angles[-1] != 180 or np.diff(angles).min() <= 0:
         raise InputError("angles_deg: must rise strictly from 0 to 180")
-    gains = fields.real(key := fields.one_of("gains", "gains_dbi"), angles.size)
-    if key == "gains_dbi":
-        gains = 10 ** (np.array([checks.number(key, gain, -300, 300) for gain in gains]) / 10)
+    if fields.one_of("gains", "gains_dbi") == "gains":
+        gains = fields.real("gains", angles.size)
+    else:
+        gains = from_decibels("gains_dbi", _decibels(fields, angles.size))
     return TablePattern(np.radians(angles), gains)
 
 
+def _decibels(fields: Fields, *shape: int) -> Real:
+    """The array `gains_dbi`, in which -inf is no gain."""
+    decibels = checks.plain("gains_dbi", fields.numbers("gains_dbi"))
+    return checks.real("gains_dbi", np.where(decibels == -np.inf, NO_GAIN_DB, decibels), *shape)
+
+
+def _flags(fields: Fields, *keys: str) -> dict[str, Any]:
+    """Those of the keys that are given."""
+    return {key: fields.flag(key) for key in keys if key in fields}
+
+
 def _grid_file(fields: Fields, folder: FilePath) -> GridPattern:
-    fields.allow("kind", "file", "boresight", "frequency", "input_power_dbm")
-    file, options = named_file(fields, "file", folder), fields.given("boresight", "frequency")
+    flags = "half_space", "recentre"
+    fields.allow("kind", "file", "boresight", "frequency", "input_power_dbm", *flags)
+    file = named_file(fields, "file", folder)
+    options = fields.given("boresight", "frequency") | _flags(fields, *flags)
     if "input_power_dbm" in fields:
         options["input_power"] = fields.watts("input_power_dbm")
     with located("file: "):
@@ -88,16 +104,20 @@ def _grid_file(fields: Fields, folder: FilePath) -> GridPattern:
 
 def _grid(fields: Fields) -> GridPattern:
     values = "gains", "gains_dbi", "f_theta"
-    fields.allow("kind", "file", "boresight", "theta_deg", "phi_deg", *values, "f_phi")
+    fields.allow("kind", "file", "boresight", "recentre", "theta_deg", "phi_deg", *values, "f_phi")
     theta, phi = (np.radians(fields.real(key, None)) for key in ("theta_deg", "phi_deg"))
-    options, shape = fields.given("boresight"), (theta.size, phi.size)
+    options = fields.given("boresight") | _flags(fields, "recentre")
+    shape = theta.size, phi.size
     if (key := fields.one_of(*values)) == "f_theta":
         components = [fields.complex_(name, *shape) for name in ("f_theta", "f_phi")]
         return GridPattern(theta, phi, components=components, **options)
     if "f_phi" in fields:
         raise InputError(f"f_phi: has no meaning beside {key}")
-    gains = fields.real(key, *shape)
-    return GridPattern(theta, phi, gains if key == "gains" else linear_gains(key, gains), **options)
+    if key == "gains":
+        gains = fields.real(key, *shape)
+    else:
+        gains = grid_gains(key, _decibels(fields, *shape))
+    return GridPattern(theta, phi, gains, **options)
 
 
 def _write_grid(pattern: GridPattern) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from secmimo import checks
 from secmimo.errors import InputError, InputWarning
+from secmimo.model.phase_centre import FarField, check_centred, phase_centre, recentring
 from secmimo.model.read_only import ReadOnlyCopies
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Complex, Real
@@ -25,10 +26,17 @@ _AXES = dict(zip(("x", "y", "z", "-x", "-y", "-z"), (*np.eye(3), *-np.eye(3)), s
 # From the element's axes to those in which a pattern with this boresight is stated.
 _FRAMES = {name: caps.frame(axis) for name, axis in _AXES.items()}
 
+_HALF_SPACE = (
+    "a half space needs its other half: load its file with half_space, or add samples without "
+    "gain, which is 0 in linear units and -inf in decibels"
+)
+
 _ROUNDING = 1e-4  # radians; covers angles that were printed with four decimals
 _GAP = 1.75  # times the neighbouring steps; one missing row makes it 2
 MISMATCH = 0.25  # of the peak amplitude, between samples of one direction; noise stays below it
 _MOST_MEAN_GAIN = 1.5  # a passive antenna has at most 1; the rest allows for calibration
+_PROBE_THETA = np.radians(np.arange(0, 181, 5))  # the grid on which a user's function is checked
+_PROBE_PHI = np.radians(np.arange(-180, 181, 5))
 
 
 class TwoAnglePattern(ABC):
@@ -95,9 +103,11 @@ class IsotropicPattern(_SlantedPattern):
         return 1.0
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class FieldPattern(TwoAnglePattern):
     """A pattern from a formula of two angles. It is not renormalised.
+
+    With `recentre`, a field is shifted so that its phase centre, as fitted now, is at the origin.
 
     Attributes:
         function: Elementwise, of theta (0 to pi) and phi (-pi to pi) as in TR 38.901, with the
@@ -107,17 +117,34 @@ class FieldPattern(TwoAnglePattern):
 
     function: Callable[[Any, Any], Any]
 
+    def __init__(self, function: Callable[[Any, Any], Any], *, recentre: bool = False) -> None:
+        checks.store(self, function=function)
+        if checks.instance("recentre", recentre, bool):
+            _, _, components = self._probe()
+            _check_has_phase(self.polarised)
+            centre = phase_centre(_far_field(_PROBE_THETA, _PROBE_PHI, components))
+            checks.store(self, function=_Recentred(function, centre))
+        self.__post_init__()
+
     def __post_init__(self) -> None:
-        theta, phi = np.radians(np.mgrid[0:181:5, -180:181:5].reshape(2, -1))
+        theta, phi, components = self._probe()
+        _check_peak("function", theta, phi, (np.abs(components) ** 2).sum(axis=0), "x")
+        if self.polarised:
+            check_centred("function", _far_field(_PROBE_THETA, _PROBE_PHI, components))
+
+    def _probe(self) -> tuple[Real, Real, Complex]:
+        """Theta and phi (T, P) on a grid over the sphere, and the components (2, T, P) there."""
+        theta, phi = np.meshgrid(_PROBE_THETA, _PROBE_PHI, indexing="ij")
         try:
             with np.errstate(all="ignore"):  # the refusal says more than NumPy's warning
-                parts = self._components(theta, phi)
+                parts = self._components(theta.ravel(), phi.ravel())
         except InputError:
             raise
         except (TypeError, AttributeError, ValueError) as error:
             message = f"function: expected an elementwise function of theta and phi ({error})"
             raise InputError(message) from error
-        _check_peak("function", theta, phi, np.abs(parts[0]) ** 2 + np.abs(parts[1]) ** 2, "x")
+        components = np.array(np.broadcast_arrays(*parts), complex)
+        return theta, phi, components.reshape(2, *theta.shape)
 
     @property
     def polarised(self) -> bool:
@@ -139,6 +166,19 @@ class FieldPattern(TwoAnglePattern):
         if gains.min(initial=0) < 0:
             raise InputError(f"function: must be linear, not dB, but it reaches {gains.min():g}")
         return np.sqrt(gains), 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class _Recentred:
+    """A user's function for (F_theta, F_phi), with a centre (3,) moved to the origin."""
+
+    function: Callable[[Any, Any], Any]
+    centre: Real
+
+    def __call__(self, theta: Real, phi: Real) -> tuple[Complex, Complex]:
+        along_theta, along_phi = self.function(theta, phi)
+        factor = recentring(theta, phi, self.centre)
+        return factor * along_theta, factor * along_phi
 
 
 def _is_pair(value: Any, angles: Real) -> bool:
@@ -166,6 +206,7 @@ class GridPattern(ReadOnlyCopies, TwoAnglePattern):
     """A far field on a grid over the whole sphere. It is not renormalised.
 
     Cubic splines join the samples, with a continuous slope also across the poles and the seam.
+    With `recentre`, the components are shifted so that their fitted phase centre is at the origin.
 
     Attributes:
         theta: (T,) radians from the grid's +z, rising from 0 to pi.
@@ -191,6 +232,7 @@ class GridPattern(ReadOnlyCopies, TwoAnglePattern):
         *,
         components: ArrayLike | None = None,
         boresight: str = "x",
+        recentre: bool = False,
     ) -> None:
         rows, columns = checks.real("theta", theta, None), checks.real("phi", phi, None)
         check_grid(rows, columns)
@@ -205,12 +247,17 @@ class GridPattern(ReadOnlyCopies, TwoAnglePattern):
             powers = gains = checks.real(name, gains, rows.size, columns.size)
             if gains.min() < 0:
                 raise InputError(f"gains: must be linear, not dB, but they reach {gains.min():g}")
+        if checks.instance("recentre", recentre, bool):
+            _check_has_phase(components is not None)
+            components = _recentred_grid(rows, columns, np.asarray(components))
         axis = boresight.removeprefix("+") if isinstance(boresight, str) else boresight
         axis = checks.choice("boresight", axis, _AXES)
         checks.store(self, theta=rows, phi=columns, gains=gains, components=components)
         checks.store(self, boresight=axis)
         _check_peak(name, *np.meshgrid(rows, columns, indexing="ij"), powers, axis)
         self._check_samples(name, powers)
+        if self.components is not None:
+            check_centred(name, _far_field(rows, columns, self.components))
 
     @property
     def polarised(self) -> bool:
@@ -293,7 +340,7 @@ def check_grid(theta: Real, phi: Real) -> None:
         raise InputError(
             f"theta: must run from pole to pole, 0 to 180 degrees, but covers "
             f"{np.degrees(theta[0]):g} to {np.degrees(theta[-1]):g}; it is not the elevation, "
-            "and a half space needs its other half, as zeros if nothing is radiated there"
+            f"and {_HALF_SPACE}"
         )
     circle = phi if _closed(phi) else np.r_[phi, phi[0] + 2 * np.pi]
     for name, angles in ("theta", theta), ("phi", circle):
@@ -303,7 +350,10 @@ def check_grid(theta: Real, phi: Real) -> None:
         widest = np.minimum(_GAP * np.maximum(beside[:-2], beside[2:]), np.pi / 2 + _ROUNDING)
         for at in np.flatnonzero(steps > widest)[:1]:
             start, stop = np.degrees(angles[at : at + 2])
-            raise InputError(f"{name}: the grid has a gap from {start:g} to {stop:g} degrees")
+            advice = f"; {_HALF_SPACE}" if steps[at] > np.pi - _ROUNDING else ""
+            raise InputError(
+                f"{name}: the grid has a gap from {start:g} to {stop:g} degrees{advice}"
+            )
 
 
 def mean_gain(theta: Real, phi: Real, gains: Real) -> float:
@@ -334,6 +384,26 @@ def _check_peak(name: str, theta: Real, phi: Real, gains: Real, boresight: str) 
             f"{name}: the peak, at {_at(theta, phi, peak)}, is far from the boresight {boresight}; "
             + (cure if name == "function" else f'you may mean boresight = "{nearest}"')
         )
+
+
+def _far_field(theta: Real, phi: Real, components: Complex) -> FarField:
+    """Components (2, T, P) at the radians theta (T,) and phi (P,), for the fit of their centre."""
+    if _closed(phi):
+        phi = phi[:-1]
+        components = components[..., :-1]
+    vectors = _vectors(*np.meshgrid(theta, phi, indexing="ij"), *components)
+    return FarField(theta=theta, phi=phi, vectors=vectors)
+
+
+def _check_has_phase(polarised: bool) -> None:
+    if not polarised:
+        raise InputError("recentre: has no meaning, as the pattern has gains and no phases")
+
+
+def _recentred_grid(theta: Real, phi: Real, components: Complex) -> Complex:
+    centre = phase_centre(_far_field(theta, phi, components))
+    shifted = components * recentring(theta[:, None], phi, centre)
+    return checks.complex_("components", shifted, *components.shape)
 
 
 def _warn(message: str) -> None:

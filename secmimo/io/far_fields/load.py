@@ -1,0 +1,122 @@
+"""From a far-field file of any known format to a pattern."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from secmimo import checks
+from secmimo.checks import located
+from secmimo.errors import InputError, InputWarning
+from secmimo.io.atomic import FilePath
+from secmimo.io.far_fields import nec
+from secmimo.io.far_fields.cst import read_ffs
+from secmimo.io.far_fields.feko import read_ffe
+from secmimo.io.far_fields.hfss import read_ffd
+from secmimo.io.far_fields.samples import Samples
+from secmimo.io.far_fields.sphere import Grid, as_grid
+from secmimo.io.far_fields.table import read_pattern_table
+from secmimo.io.tables import read_table
+from secmimo.io.text import read_text
+from secmimo.model.field_patterns import GridPattern, mean_gain
+from secmimo_solvers.arrays import Complex
+
+MAX_FAR_FIELD_BYTES = 128 * 2**20  # about twenty frequencies on a grid of one degree
+
+_IMPEDANCE = 376.730313  # of free space, ohms
+_HEAD = 4000  # characters, within which a format names itself
+_READERS = {".ffd": read_ffd, ".ffs": read_ffs, ".ffe": read_ffe}
+# Lines by which a format is known under any suffix.
+_MARKS = {
+    r"^\s*// *CST Farfield Source": read_ffs,
+    r"^\s*## *File Type: *Far ?field": read_ffe,
+    r"^[ |*]*NUMERICAL ELECTROMAGNETICS CODE": nec.read_nec,
+}
+# Files that lie beside the ones that are read.
+_NEIGHBOURS = {
+    ".nec": f"is the input of NEC; {nec.EXPORT}, and load its output",
+    ".out": "is not the output of NEC-2; from Feko, export the far field as an .ffe file",
+}
+
+
+def load_pattern(
+    path: FilePath,
+    *,
+    boresight: str = "x",
+    frequency: float | None = None,
+    input_power: float | None = None,
+    half_space: bool = False,
+    recentre: bool = False,
+) -> GridPattern:
+    """A far field from a table, or from a file of HFSS, CST, Feko or NEC.
+
+    Args:
+        path: The file: `.ffd`, `.ffs`, `.ffe`, the output of NEC, or else a table.
+        boresight: The file's axis along which the antenna points: "x" as in TR 38.901, "y", "z",
+            "-x", "-y" or "-z".
+        frequency: Hertz. Needed if the file holds several.
+        input_power: Watts that excited a field given in volts; its losses then count. Without
+            it, such a field is scaled to that of a lossless antenna.
+        half_space: Whether the file covers half of the sphere. The other half then has no gain.
+        recentre: Whether to move the field's fitted phase centre to the origin, about which the
+            antenna turns.
+    """
+    hertz = None if frequency is None else checks.positive("frequency", frequency)
+    watts = None if input_power is None else checks.positive("input_power", input_power)
+    checks.instance("half_space", half_space, bool)
+    samples = _read(path, hertz)
+    if hertz is not None and not samples.states_frequency:
+        message = f"{path}: frequency: chooses nothing, as the file states none; leave it out"
+        warnings.warn(message, InputWarning, stacklevel=2)
+    with located(f"{path}: "):
+        if watts is not None and not samples.in_volts:
+            raise InputError("input_power: has no meaning, as the file holds gains and not volts")
+        checks.complex_("field", samples.values, None, None)  # so that its square is finite
+        grid = as_grid(samples, half_space)
+        if len(grid.values) == 1:
+            gains, components = grid.powers(), None
+        elif samples.in_volts:
+            gains, components = None, _from_volts(grid, watts)
+        else:
+            gains, components = None, grid.values
+        return GridPattern(
+            grid.theta,
+            grid.phi,
+            gains,
+            components=components,
+            boresight=boresight,
+            recentre=recentre,
+        )
+
+
+def _read(path: FilePath, frequency: float | None) -> Samples:
+    text, _ = read_text(path, MAX_FAR_FIELD_BYTES)  # a wrong code page changes no number
+    suffix = Path(path).suffix.lower()
+    reader = _READERS.get(suffix)
+    for mark, marked_reader in _MARKS.items():
+        if re.search(mark, text[:_HEAD], re.I | re.M):
+            reader = marked_reader
+    if reader is not None:
+        with located(f"{path}: "):
+            return reader(text, frequency)
+    try:
+        table = read_table(path)
+        with located(f"{path}: "):
+            return read_pattern_table(table, frequency)
+    except InputError as error:
+        if suffix not in _NEIGHBOURS:
+            raise
+        raise InputError(f"{path}: {_NEIGHBOURS[suffix]}. As a table: {error}") from None
+
+
+def _from_volts(grid: Grid, watts: float | None) -> Complex:
+    """Components (2, T, P) whose squares add up to the gain, from those of rE."""
+    if watts is not None:  # the intensity is |rE|^2 / (2 impedance), for peak amplitudes
+        return np.asarray(grid.values * np.sqrt(4 * np.pi / (2 * _IMPEDANCE * watts)))
+    if not grid.powers().any():
+        return grid.values  # which the pattern refuses
+    mean = mean_gain(grid.theta, grid.phi, grid.shares * grid.powers())
+    return np.asarray(grid.values / np.sqrt(mean))
