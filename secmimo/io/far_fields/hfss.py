@@ -29,14 +29,12 @@ def read_ffd(text: str, frequency: float | None) -> Samples:
     if len(lines) < 3:
         raise InputError("is not an .ffd file: expected the ranges of theta and phi, then fields")
     theta_line, phi_line, *body = lines
-    theta, phi = np.meshgrid(
-        _angles(theta_line, "theta", most=len(lines)),
-        _angles(phi_line, "phi", most=len(lines)),
-        indexing="ij",
-    )
+    thetas = _angles(theta_line, "theta", most=len(lines))
+    phis = _angles(phi_line, "phi", most=len(lines))
     frequencies, blocks = _blocks(body)
     for block in blocks:
-        check_rows(block, theta.size)
+        check_rows(block, thetas.size * phis.size)
+    theta, phi = np.meshgrid(thetas, phis, indexing="ij")
     rows = blocks[choose_frequency(frequencies, frequency) if frequencies else 0]
     parts = [line_numbers(row, 4, "both parts of rE_theta and of rE_phi") for row in rows]
     return Samples(

@@ -66,7 +66,7 @@ def line_numbers(line: Line, count: int, meaning: str) -> list[float]:
 def check_rows(rows: Sequence[Line], points: float) -> None:
     """Refuse a block of fields that does not fill the grid that it announces."""
     if len(rows) != points:
-        raise InputError(f"has {len(rows)} rows of fields, but its grid has {points:g} points")
+        raise InputError(f"has {len(rows)} rows of fields, but its grid has {points:.12g} points")
 
 
 def choose_frequency(frequencies: Sequence[float], wanted: float | None) -> int:
