@@ -16,7 +16,7 @@ from secmimo import checks
 from secmimo.errors import InputError
 from secmimo.model.design import Design
 from secmimo.model.nodes import Array
-from secmimo.model.patterns import CosinePattern
+from secmimo.model.patterns import Pattern, has_cosine_formula
 from secmimo.report.result import evaluate
 from secmimo.statement.problem import Problem
 from secmimo_solvers import caps
@@ -141,7 +141,7 @@ class _Link:
         arrays = [problem.transmitter, *(node.link for node in nodes)]
         if any(a.pattern or a.max_zenith is not None for a in arrays if isinstance(a, Array)):
             raise InputError("problem: the SISO analysis needs one pattern and one zenith limit")
-        if not isinstance(pattern, CosinePattern) or pattern.floor:
+        if not isinstance(pattern, Pattern) or not has_cosine_formula(pattern) or pattern.floor:
             raise InputError("pattern: the SISO analysis needs a CosinePattern without a floor")
         self.problem, self.pattern, channel = problem, pattern, problem.model.channel
         self.to_receiver, self.to_eavesdropper = channel.direct_departure[:, 0]

@@ -1,4 +1,4 @@
-"""No wrong gradient of a user's term gets through, and no right one is refused."""
+"""The gradient rule of every function that a term can call, against finite differences."""
 
 import sys
 

@@ -61,6 +61,17 @@ def test_a_changed_callable_is_solved_as_a_new_one():
     assert rate(pattern) == rate(FieldPattern(Lobe(12))) != before
 
 
+def test_a_problem_follows_its_changed_callable():
+    lobe = Lobe(2)
+    pattern = FieldPattern(lobe)
+    problem = replace(SMALL, pattern=pattern, eavesdropper_pattern=pattern).draw(0)
+    design = secmimo.solve(problem, effort=0).design
+    lobe.exponent = 12
+    fresh = replace(problem)
+    for run in lambda p: secmimo.evaluate(p, design), lambda p: secmimo.solve(p, effort=0):
+        assert run(problem).secrecy_rate == run(fresh).secrecy_rate
+
+
 def test_no_table_of_a_users_code_is_kept_even_for_one_problem():
     pattern = weakened(1.0)
     problem = replace(SMALL, pattern=pattern).draw(0)

@@ -82,3 +82,120 @@ def test_a_limit_may_change_between_solves():
 def test_what_cannot_be_a_load_is_refused_with_the_way_out(load, message):
     with pytest.raises(InputError, match=message):
         replace(support.small(), constraints=[Convex(load, 1)])
+
+
+class OnPrecoder(secmimo.SignalConstraint):
+    def __init__(self, function, limit):
+        self.function, self.limit = function, limit
+
+    def load(self, precoder, artificial_noise, channels):
+        return self.function(precoder)
+
+
+def given(constraint, seed=0, antennas=4):
+    ours, theirs = support.gaussian(np.random.default_rng(seed), 2, 2, antennas)
+    return secmimo.Problem.from_channels(ours, theirs, power=10, noise=1, constraints=[constraint])
+
+
+def rate_under(constraint, method, **sizes):
+    iterations = {"auto": 100, "cvxpy": 6}[method]
+    return solve(given(constraint, **sizes), method, max_iterations=iterations).secrecy_rate
+
+
+BEAM = support.gaussian(np.random.default_rng(7), 4)
+
+
+def amplitude(precoder):
+    return cp.real(BEAM @ precoder[:, 0])
+
+
+FLOOR = OnPrecoder(lambda w: -amplitude(w), -2)
+BAND = OnPrecoder(lambda w: cp.hstack([3 - amplitude(w), amplitude(w) - 3.5]), 0)
+
+
+@pytest.mark.parametrize("method", ["auto", "cvxpy"])
+@pytest.mark.parametrize(
+    ("with_domain", "linear"),
+    [
+        (OnPrecoder(lambda w: cp.inv_pos(amplitude(w)), 0.5), FLOOR),
+        (OnPrecoder(lambda w: cp.inv_pos(1e-5 * amplitude(w)), 0.5e5), FLOOR),
+        (OnPrecoder(lambda w: -cp.log(amplitude(w)), -np.log(2)), FLOOR),
+        (OnPrecoder(lambda w: cp.power(amplitude(w) - 3, 3), 0.125), BAND),
+    ],
+)
+def test_the_domain_of_a_load_is_part_of_its_limit(with_domain, linear, method):
+    iterations = {"auto": 100, "cvxpy": 6}[method]
+    start = secmimo.start_design(given(linear))
+    ours, theirs = (
+        solve(given(each), method, start=start, max_iterations=iterations)
+        for each in (with_domain, linear)
+    )
+    assert ours.secrecy_rate == pytest.approx(theirs.secrecy_rate, rel=1e-3)
+    assert linear.slack(given(linear), ours.design).min() > -1e-5
+    assert ours.constraints[0].dual.shape == (1,)
+
+
+@pytest.mark.parametrize("method", ["auto", "paper", "cvxpy"])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_start_outside_the_domain_is_repaired(method, sign):
+    problem = given(OnPrecoder(lambda w: cp.inv_pos(sign * amplitude(w)), 0.5))
+    precoder = solve(problem, method, max_iterations=3).design.precoder
+    assert sign * (BEAM @ precoder[:, 0]).real > 2 - 1e-6
+
+
+def test_a_design_outside_the_domain_is_not_feasible():
+    problem = given(OnPrecoder(lambda w: cp.inv_pos(amplitude(w)), 0.5))
+    design = secmimo.Design(-0.1 * np.outer(BEAM.conj(), [1, 0]), np.zeros((4, 1)))
+    evaluation = secmimo.evaluate(problem, design)
+    assert not evaluation.feasible
+    assert evaluation.constraints[0].slack == -np.inf
+
+
+def test_a_domain_beyond_the_budget_is_infeasible():
+    with pytest.raises(secmimo.InfeasibleError, match="domain"):
+        solve(given(OnPrecoder(lambda w: -cp.log(amplitude(w) - 100), 0)))
+
+
+def test_antennas_turn_under_a_floor_with_a_domain():
+    target = secmimo.Array((1, 1), (-12, 14, 18))
+
+    def field(x, channels):
+        return cp.real(channels.to(target) @ x[:, 0])
+
+    linear = Convex(lambda x, channels: -field(x, channels), -1e-4)
+    inverse = Convex(lambda x, channels: cp.inv_pos(field(x, channels)), 1e4)
+    ours, theirs = (
+        solve(replace(support.small(), constraints=[each]), effort=0) for each in (inverse, linear)
+    )
+    assert ours.secrecy_rate == pytest.approx(theirs.secrecy_rate, rel=1e-3)
+
+
+@pytest.mark.parametrize("method", ["auto", "cvxpy"])
+@pytest.mark.parametrize("antennas", [2, 4])
+def test_sums_of_squares_along_an_axis(method, antennas):
+    rows = Convex(lambda x, _: cp.sum_squares(x, axis=1), np.arange(antennas) + 0.5)
+    spelled_out = Convex(lambda x, _: cp.sum(cp.square(cp.abs(x)), axis=1), rows.limit)
+    expected = rate_under(spelled_out, method, antennas=antennas)
+    assert rate_under(rows, method, antennas=antennas) == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "peak", [lambda w: cp.sum_largest(cp.abs(w), 1), lambda w: -cp.min(-cp.abs(w))]
+)
+def test_every_way_to_write_a_maximum_converges(peak):
+    expected = rate_under(OnPrecoder(cp.abs, 0.7), "auto")
+    result = solve(given(OnPrecoder(peak, 0.7)))
+    assert result.status == "converged"
+    assert result.secrecy_rate == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("load", "message"),
+    [
+        (lambda w: cp.lambda_max(cp.real(w[:2])), "not Hermitian for every signal"),
+        (lambda w: -cp.harmonic_mean(4 + cp.real(w[0])), "cannot pose `pnorm` with p below one"),
+    ],
+)
+def test_a_load_that_cannot_be_posed_is_refused_by_name(load, message):
+    with pytest.raises((InputError, secmimo.SolverError), match=message):
+        solve(given(OnPrecoder(load, 1)), "cvxpy")

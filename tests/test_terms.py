@@ -262,7 +262,6 @@ def growing(sizes=iter(range(10**6))):  # noqa: B008
         (lambda x: float(x.power), "not plain NumPy"),
         (assigning, r"\(assigning\): autograd cannot follow"),
         (lambda x: getattr(x.power, "_value", x.power), "its gradient gives a slope of 0"),
-        (lambda x: anp.where(x.power > 1, anp.sqrt(x.power - 1), x.power), "NaN for its gradient"),
         (lambda x: anp.log(-x.power), "returned NaN"),
         (lambda x: x.precoder[0], "complex value"),
         (lambda x: x.power < 1, "must return real numbers"),

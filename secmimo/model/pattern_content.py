@@ -5,7 +5,7 @@ parameter. So only the package's own classes of plain numbers are known by their
 """
 
 import hashlib
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 
 import numpy as np
 
@@ -16,7 +16,24 @@ from secmimo.model.field_patterns import (
     TwoAnglePattern,
 )
 from secmimo.model.patterns import CosinePattern, Pattern, TablePattern
+from secmimo_solvers import caps
 from secmimo_solvers.arrays import Complex, Real
+
+_PROBES = caps.fibonacci(256, np.pi)  # directions about 13 degrees apart
+
+
+class PatternWatch:
+    """Remembers what the patterns that hold a user's code give in some directions."""
+
+    def __init__(self, patterns: Iterable[Pattern | TwoAnglePattern]) -> None:
+        distinct = {id(pattern): pattern for pattern in patterns}
+        self._watched = [
+            (pattern, _probe(pattern)) for pattern in distinct.values() if content(pattern) is None
+        ]
+
+    def has_changed(self) -> bool:
+        """Whether one of them now gives something else."""
+        return any(_probe(pattern) != earlier for pattern, earlier in self._watched)
 
 
 def content(pattern: Pattern | TwoAnglePattern) -> Hashable | None:
@@ -37,6 +54,12 @@ def same_pattern(first: Pattern | TwoAnglePattern, second: Pattern | TwoAnglePat
         return True
     key = content(first)
     return key is not None and key == content(second)
+
+
+def _probe(pattern: Pattern | TwoAnglePattern) -> bytes:
+    if isinstance(pattern, TwoAnglePattern):
+        return np.asarray(pattern.field(_PROBES)).tobytes()
+    return np.asarray(pattern.amplitude(_PROBES[:, 2])).tobytes()
 
 
 def _digest(values: Real | Complex | None) -> bytes | None:

@@ -15,7 +15,8 @@ from secmimo.errors import InputError
 from secmimo.model.design import Design
 from secmimo.model.field_patterns import TwoAnglePattern
 from secmimo.model.model import Channels, Model
-from secmimo.model.nodes import Array, Cluster, Node, Paths, roll_limit
+from secmimo.model.nodes import Array, Cluster, Node, Paths, link_array, roll_limit
+from secmimo.model.pattern_content import PatternWatch
 from secmimo.model.patterns import CosinePattern, Pattern
 from secmimo.model.propagation import Propagation
 from secmimo.statement.constraint import Constraint
@@ -168,9 +169,23 @@ class Problem:
         self.model.check(design)
         return self.model.channels(design)
 
-    @cached_property
+    @property
     def model(self) -> Model:
         """The problem as the package's solvers see it. Not part of the public interface."""
+        state = vars(self)
+        # A model keeps parts of its channel, so it ends when a user's pattern changes.
+        if "_model" not in state or state["_watch"].has_changed():
+            checks.store(self, _model=self._build_model(), _watch=self._watch_patterns())
+        model: Model = state["_model"]
+        return model
+
+    def _watch_patterns(self) -> PatternWatch:
+        nodes = *self.receivers, *self.eavesdroppers
+        arrays = [self.transmitter, *(link_array(node.link) for node in nodes)]
+        own = [array.pattern for array in arrays if array and array.pattern]
+        return PatternWatch([self.pattern, *own])
+
+    def _build_model(self) -> Model:
         surroundings = self.clusters, self.wavelength, self.pattern, self.scattering, self.xpr_db
         return Model(
             Propagation(self.antennas, self.transmitter, *surroundings),

@@ -44,7 +44,7 @@ class State:
         surrogate: From the last `MmseWeights`.
         xi: The budget's multiplier from the last block that gave one, nats for each watt
             (for another objective, ln 2 times its own unit).
-        duals: Likewise for constraints, by their number: objective for each unit of their limits.
+        duals: Likewise for constraints, by their number: objective for each unit of their slack.
         residual: How far from stationary `design` is, if a block measured that.
         exploring: Set by a block to ask for another iteration even if the rate did not rise.
         workspace: Where a block keeps, under any key, what it need not compute again in this solve.
