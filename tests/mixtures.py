@@ -90,7 +90,7 @@ def planted_boresights(rng, problem, scheme):
 
 
 def planted_result(rng, problem, scheme):
-    """The fairest signal at random boresights, with some artificial noise and some power unspent."""
+    """The fairest signal at random boresights, with a little artificial noise and power unspent."""
     lock = secmimo.Locked("all", orientations=planted_boresights(rng, problem, scheme))
     locked = replace(problem, constraints=[lock], objective=secmimo.MaxMin())
     result = solve(locked, scheme=scheme, effort=0)

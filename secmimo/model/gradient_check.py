@@ -41,12 +41,14 @@ def check_gradients(model: Model, design: Design) -> None:
 def check_near(term: Term, reading: Reading, seed: int = 0) -> None:
     """Raise `TermError` if the gradient of the term's finite entries is wrong near a design."""
     rng = np.random.default_rng(seed)
-    with np.errstate(all="ignore"):
-        for _ in range(_POINTS):
+    faults = []
+    for _ in range(_POINTS):
+        with np.errstate(all="ignore"):
             fault = _find_fault(term, _nearby(term, reading, rng), rng)
-            if fault is None:
-                return
-    raise term.fault(fault)
+        if fault is None:
+            return
+        faults.append(fault)
+    raise term.fault(faults[0])
 
 
 def is_step_function(term: Term, model: Model) -> bool:

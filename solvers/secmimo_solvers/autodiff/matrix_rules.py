@@ -55,7 +55,7 @@ def _solve(grad: Any, solution: Any, matrix: Any, right_side: Any) -> tuple[Any,
     return -grad_right_side @ solution.mT, grad_right_side
 
 
-def _eigvalsh(grad: Any, _: Any, matrix: Any, UPLO: str = "L") -> Any:
+def _eigvalsh(grad: Any, _: Any, matrix: Any, UPLO: Any = "L") -> Any:
     values, vectors = np.linalg.eigh(matrix, UPLO)
     rule = primitive_vjps[linalg.eigh]((0,), (values, vectors), (matrix, UPLO), {})
     return rule((grad, np.zeros_like(vectors)))[0]

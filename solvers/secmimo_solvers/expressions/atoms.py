@@ -234,7 +234,7 @@ def _dotsort(atom: Any, width: float, x: Any, weights: Any) -> Step:
     drops = falling - np.append(falling[1:], 0)
     value = np.zeros(())
     slopes = np.zeros(x.size)
-    for last in np.flatnonzero(drops):
+    for last in np.flatnonzero(drops).tolist():
         total, shares = smooth.sum_of_largest(x.ravel(), last + 1, width / abs(falling).max())
         value += drops[last] * total
         slopes += drops[last] * shares
