@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from autograd.extend import defvjp, primitive
 from autograd.tracer import getval
+from packaging.requirements import Requirement
 
 import modelling
 import secmimo
@@ -83,7 +84,8 @@ def test_the_gradient_of_a_term_as_numpy_users_write_it(function):
 
 
 def test_the_required_autograd_has_the_right_gradient_of_a_complex_norm():
-    assert "autograd>=1.9" in requires("secmimo")
+    (requirement,) = (Requirement(each) for each in requires("secmimo") if "autograd" in each)
+    assert "1.8" not in requirement.specifier
 
 
 def one_percent_off(value):
