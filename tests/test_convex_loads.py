@@ -199,3 +199,30 @@ def test_every_way_to_write_a_maximum_converges(peak):
 def test_a_load_that_cannot_be_posed_is_refused_by_name(load, message):
     with pytest.raises((InputError, secmimo.SolverError), match=message):
         solve(given(OnPrecoder(load, 1)), "cvxpy")
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("size", [1, 1e-10])
+def test_a_limit_of_zero_on_a_load_with_a_domain_holds_at_any_scale(sign, size):
+    load = OnPrecoder(lambda w: size * cp.inv_pos(sign * amplitude(w) - 3) - size, 0)
+    linear = OnPrecoder(lambda w: -sign * amplitude(w), -4)
+    assert rate_under(load, "auto") == pytest.approx(rate_under(linear, "auto"), rel=1e-3)
+
+
+@pytest.mark.parametrize("size", [1e-4, 1e-7])
+def test_auto_solves_a_cone_that_is_badly_scaled_for_clarabel(size):
+    def cone(scale):
+        def load(w):
+            rest = cp.hstack([scale * BEAM @ w[:, 1], scale])
+            return 3 * cp.norm(rest) - scale * amplitude(w)
+
+        return OnPrecoder(load, 0)
+
+    assert rate_under(cone(size), "auto") == pytest.approx(rate_under(cone(1), "auto"), rel=1e-3)
+
+
+@pytest.mark.parametrize("eigenvalues", [[-1, -1, 0, 0], [1, 1, -1, 0]])
+def test_a_quadratic_form_that_is_not_convex_is_refused_at_any_scale(eigenvalues):
+    load = OnPrecoder(lambda w: cp.quad_form(cp.real(w[:, 0]), 1e-12 * np.diag(eigenvalues)), 1e-12)
+    with pytest.raises(InputError, match="is not real and convex"):
+        given(load)

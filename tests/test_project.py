@@ -21,9 +21,9 @@ import secmimo
 
 ROOT = Path(__file__).parents[1]
 LAYERS = (
-    "errors checks units model statement report convex repair starts ascent initial tools blocks "
-    "orchestrator certificate robust schemes methods options solve siso uncertainty io "
-    "experiments testing cli __main__"
+    "errors checks units model statement report convex repair starts ascent initial dead_ends "
+    "tools blocks orchestrator certificate robust schemes methods options solve siso uncertainty "
+    "io experiments testing cli __main__"
 )
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -6,6 +6,7 @@ import autograd.numpy as anp
 import numpy as np
 import pytest
 
+import modelling
 import secmimo
 from secmimo import Array, InputWarning, Node, solve
 
@@ -86,3 +87,19 @@ def test_a_tight_limit_on_neighbours_does_not_hide_the_best_basin():
         constraints=[secmimo.AtMost(bends, 0.001)],
     )
     assert solve(deployment.draw(70)).objective > 7.055
+
+
+HARVESTER = Array((1, 1), (-25, 0, 8), facing=(0, 0, 0))
+
+
+@pytest.mark.parametrize("options", [{"effort": 0}, {"method": "paper", "max_iterations": 3}])
+def test_a_floor_behind_the_antennas_does_not_turn_them_from_the_user(options):
+    problem = scene((25, 3, 8), constraints=[secmimo.MinReceivedPower(HARVESTER, 1e-8)])
+    fixed = solve(problem, scheme="foa", **options).secrecy_rate
+    assert solve(problem, **options).secrecy_rate >= fixed > 10
+
+
+def test_an_objective_behind_the_antennas_is_found():
+    harvested = secmimo.Maximise(modelling.received(HARVESTER))
+    problem = scene((25, 3, 8), objective=harvested, constraints=[secmimo.MinSecrecyRate(3)])
+    assert solve(problem, effort=0).objective > solve(problem, scheme="foa").objective > 0

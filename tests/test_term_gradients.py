@@ -182,13 +182,13 @@ def test_what_cannot_be_differentiated_is_refused_by_name(function, cause):
         lambda x: anp.sum(modelling.antenna_powers(x) > 1e-3),
         lambda x: anp.sum(anp.where(modelling.antenna_powers(x) > 1e-3, 1.0, 0.0)),
         lambda x: anp.sum(1 + anp.sign(modelling.antenna_powers(x) - 1e-3)) / 2,
-        lambda x: anp.sum(x.secrecy_rates > 30),
+        lambda x: anp.sum(x.secrecy_rates > 15),
     ],
 )
 def test_a_count_gets_a_warning_that_it_has_no_slope(count):
     problem = replace(SMALL, constraints=[AtMost(count, 3)]).draw(0)
     with pytest.warns(InputWarning, match=r"constraints\[0\]: AtMost: its function has no slope"):
-        solve(problem, effort=0, max_iterations=1)
+        solve(problem, effort=0)
 
 
 @pytest.mark.filterwarnings("error::secmimo.errors.InputWarning")
@@ -196,6 +196,8 @@ def test_a_term_that_is_flat_only_in_places_gets_no_warning():
     hinges = [
         AtMost(lambda x: anp.maximum(x.secrecy_rate - 15, 0), 1),
         AtMost(lambda x: anp.minimum(x.power, 0.01), 1),
+        AtMost(lambda x: max(x.power - 1, 0), 0),
+        AtLeast(lambda x: max(x.secrecy_rate - 10, 0), 1),
     ]
     result = solve(replace(SMALL, constraints=hinges).draw(0), effort=0)
     assert result.secrecy_rate == pytest.approx(16, abs=1e-3)
@@ -231,3 +233,77 @@ def test_a_limit_that_is_not_finite_without_noise():
     jamming = AtLeast(lambda x: 10 * anp.log10(squares(x.artificial_noise)), -20)
     problem = replace(SMALL, constraints=[jamming], objective=Minimise(lambda x: x.power)).draw(0)
     assert solve(problem, effort=0).objective == pytest.approx(0.01, rel=1e-3)
+
+
+def given(**goal):
+    ours, theirs = support.gaussian(np.random.default_rng(0), 2, 2, 4)
+    return secmimo.Problem.from_channels(ours, theirs, power=10, noise=1, **goal)
+
+
+def beam_power(x):
+    return squares(G[:, :4] @ x.precoder)
+
+
+def test_a_wrong_part_is_refused_when_the_ascent_stops_at_its_edge():
+    edge = 0.9 * beam_power(solve(given(objective=Maximise(beam_power))).design)
+
+    def capped(x):
+        return beam_power(x) - 5 * anp.maximum(getval(beam_power(x)) - edge, 0)
+
+    with pytest.raises(InputError, match="its gradient gives a slope of"):
+        solve(given(objective=Maximise(capped)), effort=0)
+
+
+def test_a_term_that_is_flat_at_every_start_is_not_passed_off_as_solved():
+    threshold = 0.999 * solve(given(objective=Maximise(beam_power))).objective
+
+    def harvested(x):
+        return anp.maximum(beam_power(x) - threshold, 0)
+
+    with pytest.warns(InputWarning, match=r"Maximise\(harvested\): its function is flat"):
+        solve(given(objective=Maximise(harvested)))
+    with pytest.raises(secmimo.InfeasibleError, match=r"AtLeast\(harvested\) has no slope there"):
+        solve(given(constraints=[AtLeast(harvested, 1e-6)]))
+
+
+def test_a_hinge_at_the_scale_of_real_channels_is_kept():
+    def lacking(x):  # zero at a random design
+        return 1e-12 * anp.maximum(0.02 - x.power, 0)
+
+    problem = replace(
+        SMALL, constraints=[AtMost(lacking, 0)], objective=Minimise(lambda x: x.power)
+    )
+    assert solve(problem.draw(0), effort=0).objective == pytest.approx(0.02, rel=1e-3)
+
+
+def test_pythons_max_over_several_reductions():
+    def peak(x):
+        return max(anp.max(anp.abs(x.precoder[:, stream])) for stream in range(2))
+
+    def unequal_shapes(x):
+        return max(anp.max(anp.abs(x.precoder[:1])), anp.max(anp.abs(x.precoder[1:])))
+
+    expected = solve(given(constraints=[AtMost(lambda x: anp.abs(x.precoder), 0.8)])).secrecy_rate
+    for function in peak, unequal_shapes:
+        result = solve(given(constraints=[AtMost(function, 0.8)]), effort=0)
+        assert result.secrecy_rate == pytest.approx(expected, rel=0.005)
+
+
+def cramer_rao_bound(x, regulariser=1e-6):
+    signal = anp.hstack([x.precoder, x.artificial_noise])
+    covariance = signal @ signal.conj().T + regulariser * np.eye(len(signal))
+    return anp.trace(anp.linalg.inv(covariance)).real
+
+
+def test_a_term_that_needs_a_covariance_of_full_rank():
+    least = 9 / (0.1 / 9 + 1e-6)  # with the power spread evenly
+    problem = replace(SMALL, objective=Minimise(cramer_rao_bound)).draw(0)
+    assert solve(problem, effort=0).objective == pytest.approx(least, rel=1e-3)
+    limited = replace(SMALL, constraints=[AtMost(cramer_rao_bound, 2 * least)]).draw(0)
+    assert solve(limited, effort=0).secrecy_rate > 15
+
+
+@pytest.mark.parametrize("draw", range(3))
+def test_the_inverse_of_a_singular_covariance_is_refused(draw):
+    with pytest.raises(InputError, match=r"(?i)singular matrix.*multiple of the identity"):
+        with_objective(lambda x: -cramer_rao_bound(x, regulariser=0), draw)

@@ -6,17 +6,18 @@ not hidden by the rest.
 
 from collections.abc import Hashable, Iterator
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from secmimo.model.design import Design
 from secmimo.model.model import Model
-from secmimo.model.terms import UNTRACED, Term
+from secmimo.model.terms import SINGULAR_ADVICE, UNTRACED, Term
 from secmimo.model.view import Reading, probe
 from secmimo_solvers.arrays import Real
 
-# An optimum often lies on a kink, so the check runs at a point nearby: each entry is shrunk by up
+# An optimum often lies on a kink, so the check runs at a point nearby: each entry moves by up
 # to the first of these shares that keeps the term finite.
 _SHIFTS = (1e-4, 1e-7, 0.0)
 _POINTS = 3  # nearby, at all of which a wrong gradient is wrong, while a kink disturbs only one
@@ -32,6 +33,20 @@ _ARRAY_NAMES: dict[Hashable, str] = {
 }
 
 
+def examine(term: Term, random: Reading) -> None:
+    """Check a user's term at a random design, and note whether it has pieces."""
+    from secmimo.model import tracing
+
+    with np.errstate(all="ignore"):
+        term.trace(random)  # it names any fault of the function itself
+        inverting = tracing.inverts_singular_matrix(term.function, random)
+        reductions = tracing.EXTREMES[term.sign]
+        term.has_pieces = tracing.always_ends_in(reductions, term.function, random)
+    if inverting is not None:
+        raise term.fault(f"its function gives `{inverting}` a singular matrix. {SINGULAR_ADVICE}")
+    check_near(term, random)
+
+
 def check_gradients(model: Model, design: Design) -> None:
     """Raise `TermError` if the gradient of any of the user's terms is wrong near the design."""
     for term in model.written_terms:
@@ -39,32 +54,46 @@ def check_gradients(model: Model, design: Design) -> None:
 
 
 def check_near(term: Term, reading: Reading, seed: int = 0) -> None:
-    """Raise `TermError` if the gradient of the term's finite entries is wrong near a design."""
+    """Raise `TermError` if the gradient of the term's finite entries is wrong near a design.
+
+    It looks at smaller and at larger entries, as an ascent stops at the edge of a wrong part.
+    """
     rng = np.random.default_rng(seed)
-    faults = []
+    for side in -1, 1:
+        with np.errstate(all="ignore"):
+            fault = _find_lasting_fault(term, reading, side, rng)
+        if fault is not None:
+            raise term.fault(fault)
+
+
+def _find_lasting_fault(
+    term: Term, reading: Reading, side: int, rng: np.random.Generator
+) -> str | None:
     for _ in range(_POINTS):
-        with np.errstate(all="ignore"):
-            fault = _find_fault(term, _nearby(term, reading, rng), rng)
+        fault = _find_fault(term, _nearby(term, reading, side, rng), rng)
         if fault is None:
-            return
-        faults.append(fault)
-    raise term.fault(faults[0])
+            break
+    return fault
 
 
-def is_step_function(term: Term, model: Model) -> bool:
-    """Whether the term depends on the design, but has no slope at any of some random ones."""
+def is_flat(term: Term, reading: Reading) -> bool:
+    """Whether the term reads the design, is finite there, and has no slope at all."""
+    with np.errstate(all="ignore"):
+        values, backward = term.trace(reading)
+        gradients = backward(np.random.default_rng(0).uniform(0.5, 1, values.size))
+    if not len(reading) or not np.isfinite(values).all():
+        return False
+    return not any(gradient.any() for gradient in gradients.values())
+
+
+def is_step_function(term: Term, model: Model, design: Design) -> bool:
+    """Whether the term is flat at the design and at some random ones, and yet not constant."""
     levels = []
-    for reading in _random_designs(model):
-        with np.errstate(all="ignore"):
-            values, backward = term.trace(reading)
-            gradients = backward(_random_weights(values, np.random.default_rng(0)))
-        if any(gradient.any() for gradient in gradients.values()):
+    for reading in chain([model.read(design)], _random_designs(model)):
+        if not is_flat(term, reading):
             return False
-        if not np.isfinite(values).all():  # its slope may lie where it is finite
-            return False
-        levels.append(values)
-    only_compares = len(reading) > 0 and not gradients
-    return only_compares or bool(np.ptp(levels, axis=0).any())
+        levels.append(term.values(reading).max())
+    return len(set(levels)) > 1
 
 
 def _random_designs(model: Model) -> Iterator[Reading]:
@@ -73,14 +102,15 @@ def _random_designs(model: Model) -> Iterator[Reading]:
         yield Reading(model, amplitude * full_power.signal, full_power.boresights)
 
 
-def _nearby(term: Term, reading: Reading, rng: np.random.Generator) -> Reading:
-    """The reading with its entries shrunk a little. Growing could take a cosine past one."""
+def _nearby(term: Term, reading: Reading, side: int, rng: np.random.Generator) -> Reading:
+    """The reading with its entries a little smaller for a side of -1, or larger for 1."""
     finite = np.isfinite(term.values(reading))
     for shift in _SHIFTS:
-        shrunk = {
-            name: array * (1 - shift * rng.random(array.shape)) for name, array in reading.items()
-        }
-        nearby = _with_arrays(reading, shrunk)
+        moved = {}
+        for name, array in reading.items():
+            sign = -1 if name == "boresights" else side  # a cosine must not pass one
+            moved[name] = array * (1 + sign * shift * rng.random(array.shape))
+        nearby = _with_arrays(reading, moved)
         if np.isfinite(term.values(nearby)[finite]).all():
             break
     return nearby

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 TOLERANCE = 1e-7
 """The largest violation that still counts as feasible."""
 
+_FAINT = 1e-6  # the amplitude of a signal that breaks any floor
+
 
 class Limit(ABC):
     """Bounds on a design, and whether a new signal or a turn of an antenna can break them."""
@@ -54,8 +56,20 @@ class LoadLimit(Limit):
         return np.where(limits > 0, limits, np.where(typical > 0, typical, 1.0))
 
     def typical(self, model: "Model") -> Real:
-        """The size of the load of a random signal at full power."""
-        return np.abs(self.load(model, model.design(probe(model, 0).signal, model.upright)))
+        """The size of each entry of the load for a random signal at full power.
+
+        Where that is zero or not finite, as for a floor written as a hinge, a faint signal serves.
+        """
+        random = probe(model, 0)
+        sizes = self._sizes(model, random.signal)
+        if not sizes.all():
+            sizes = np.where(sizes > 0, sizes, self._sizes(model, _FAINT * random.signal))
+        return sizes
+
+    def _sizes(self, model: "Model", signal: Complex) -> Real:
+        """|load| for a signal at unit power, with zero for an entry that is not finite."""
+        load = self.load(model, model.design(signal, model.upright))
+        return np.nan_to_num(np.abs(load), posinf=0)
 
 
 @dataclass(eq=False)

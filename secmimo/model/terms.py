@@ -12,7 +12,7 @@ from secmimo.model.design import Design
 from secmimo.model.limits import LoadLimit
 from secmimo.model.nodes import Link
 from secmimo.model.view import SIGNAL_NAMES, Gradients, Reading, View, probe
-from secmimo_solvers.arrays import Real
+from secmimo_solvers.arrays import Complex, Real
 
 if TYPE_CHECKING:
     from secmimo.model.model import Model
@@ -22,7 +22,10 @@ Backward = Callable[[Real], Gradients]
 
 UNTRACED = (
     "autograd cannot follow its function. Write it with autograd.numpy and not plain NumPy, and "
-    "without float() or assignment into arrays"
+    "without float() or assignment into arrays. Turn a list into an array with np.array"
+)
+SINGULAR_ADVICE = (
+    "A transmit covariance has low rank at many designs, so add a small multiple of the identity"
 )
 
 
@@ -39,15 +42,15 @@ class Term:
 
     Attributes:
         name: For messages.
+        has_pieces: Whether its function always ends by picking the worst entry of one array.
     """
 
-    def __init__(
-        self, name: str, function: Callable[[View], Any], sign: float, of: Any = None
-    ) -> None:
+    def __init__(self, name: str, function: Callable[[View], Any], sign: float) -> None:
         self.name, self.function, self.sign = name, function, sign
+        self.has_pieces = False
         self._shapes: dict[int, tuple[int, ...]] = {}  # by the number of noise columns
-        self._whole: Term = of[0] if of else self
-        self._undone: tuple[Any, ...] = of[1] if of else ()
+        self._whole = self  # for the result of `pieces`, the term that it was made from
+        self._undone: tuple[Any, ...] = ()
 
     def values(self, reading: Reading) -> Real:
         """They may be NaN, outside the function's domain."""
@@ -58,6 +61,10 @@ class Term:
         try:
             with np.errstate(all="ignore"):
                 value = self.function(view)
+        except np.linalg.LinAlgError as error:
+            raise self.fault(
+                f"its function raised LinAlgError: {error}. {SINGULAR_ADVICE}"
+            ) from error
         except Exception as error:  # a user's code may raise anything
             raise self.fault(f"its function raised {type(error).__name__}: {error}") from error
         return self._flat(value, reading)
@@ -100,7 +107,12 @@ class Term:
         """The term with a last np.max or np.min undone, so that each entry gets a multiplier."""
         from secmimo.model import tracing
 
-        return Term(self.name, self.function, self.sign, (self, tracing.EXTREMES[self.sign]))
+        if not self.has_pieces:
+            return self
+        pieces = Term(self.name, self.function, self.sign)
+        pieces._whole = self
+        pieces._undone = tracing.EXTREMES[self.sign]
+        return pieces
 
     @property
     def single(self) -> bool:
@@ -123,6 +135,8 @@ class Term:
 
         if isinstance(error, NoGradientError):
             return self.fault(f"{error}; write it with other functions")
+        if isinstance(error, AttributeError) and "SequenceBox" in str(error):
+            return self.fault(f"a traced result has no `.{error.name}`; take its parts by index")
         if isinstance(error, AttributeError) and "ArrayBox" in str(error):
             advice = "use a function of autograd.numpy in its place"
             return self.fault(f"a traced array has no `.{error.name}`; {advice}")
@@ -166,8 +180,9 @@ class TermLimit(LoadLimit):
             raise self.term.fault(f"its function {cause}")
         return values
 
-    def typical(self, model: "Model") -> Real:
-        return np.nan_to_num(np.abs(self.term.values(probe(model, 0))), posinf=0)
+    def _sizes(self, model: "Model", signal: Complex) -> Real:
+        reading = Reading(model, signal, probe(model, 0).boresights)
+        return np.nan_to_num(np.abs(self.term.values(reading)), posinf=0)
 
 
 class RateFloor(TermLimit):

@@ -6,12 +6,16 @@ from typing import Any
 import autograd.numpy as anp
 import numpy as np
 from autograd.tracer import isbox, new_box, trace_stack
+from autograd.util import toposort
 
 from secmimo.model.view import Gradients, Reading, View
 from secmimo_solvers.autodiff import graph
 
 EXTREMES = {1.0: (anp.max, anp.amax), -1.0: (anp.min, anp.amin)}
 """By the sign of a term, the reductions that pick its worst entry."""
+
+_INVERTING = (anp.linalg.inv, anp.linalg.slogdet, anp.linalg.solve)
+_SINGULAR = 1e15  # the condition number from which no digit of an inverse is right
 
 
 class Trace:
@@ -22,6 +26,7 @@ class Trace:
         reading: The arrays behind the view.
         undone: If the function ends by reducing an array to one number with one of these, the
             value is that array.
+        log: A list to which every call is added, also those whose result is not used.
 
     Attributes:
         value: What the function returned.
@@ -29,9 +34,14 @@ class Trace:
     """
 
     def __init__(
-        self, function: Callable[[View], Any], reading: Reading, undone: tuple[Any, ...] = ()
+        self,
+        function: Callable[[View], Any],
+        reading: Reading,
+        undone: tuple[Any, ...] = (),
+        log: list[graph.Call] | None = None,
     ) -> None:
         self._reading = reading
+        self._log = log
         self._inputs: dict[graph.Call, tuple[Hashable, Any]] = {}
         with trace_stack.new_trace() as self._level:
             value = function(View(reading.model, self._read))
@@ -61,7 +71,48 @@ class Trace:
             return array
         call = graph.Call.of_input(array)
         self._inputs[call] = name, index
+        if self._log is not None:
+            call.log = self._log
+            self._log.append(call)
         return new_box(array, self._level, call)
+
+
+def always_ends_in(
+    reductions: tuple[Any, ...], function: Callable[[View], Any], reading: Reading
+) -> bool:
+    """Whether the function's last step is one of the reductions, and the same at every design.
+
+    A number that is computed and then dropped shows a branch in Python, as in max(np.max(a), b).
+    """
+    log: list[graph.Call] = []
+    last = Trace(function, reading, log=log).last
+    if last is None or last.function not in reductions:
+        return False
+    dropped = set(log) - set(toposort(last))
+    return not any(np.size(call.value) == 1 for call in dropped if _is_array(call.value))
+
+
+def inverts_singular_matrix(function: Callable[[View], Any], reading: Reading) -> str | None:
+    """The name of a call in the function whose result is rounding noise for that reason."""
+    last = Trace(function, reading).last
+    for call in () if last is None else toposort(last):
+        if call.function in _INVERTING and _is_singular(np.asarray(call.args[0])):
+            return str(call.name)
+    return None
+
+
+def _is_singular(matrices: Any) -> bool:
+    """Judged after scaling rows and columns alike, as a matrix may mix units."""
+    for axis in -1, -2:
+        largest = np.abs(matrices).max(axis=axis, keepdims=True)
+        if not (largest > 0).all() or not np.isfinite(largest).all():
+            return False  # the function's value shows that
+        matrices = matrices / largest
+    return bool(np.any(np.linalg.cond(matrices) > _SINGULAR))
+
+
+def _is_array(value: Any) -> bool:
+    return isinstance(value, np.ndarray | np.number)
 
 
 def _before_reduction(call: graph.Call, reductions: tuple[Any, ...]) -> graph.Call:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from secmimo import checks
-from secmimo.errors import InfeasibleError
+from secmimo.errors import InfeasibleError, SolverError
 from secmimo.model.design import Design
 from secmimo.model.terms import UndefinedError
 from secmimo.model.view import probe
@@ -88,13 +88,21 @@ def _feasible(problem: Problem, design: Design) -> Design:
     if repair.feasible(problem, design):
         return design
     design = model.design(model.signal(design), model.mount.project(model.boresights(design)))
+    failure = None
     if not model.term_limits:
         try:
             return repair.repair(problem, design)
-        except InfeasibleError:  # which is proved only for these orientations
-            if not model.mount.free.any():
+        except (InfeasibleError, SolverError) as error:
+            # It holds only at these orientations, and Clarabel may misjudge a badly scaled load.
+            if not model.mount.free.any() and model.load_limits == model.power_limits:
                 raise
+            failure = error
     from secmimo.solving.ascent import feasibility, loading
 
     loading.load(model)
-    return feasibility.find(problem, design)
+    try:
+        return feasibility.find(problem, design)
+    except InfeasibleError:
+        if isinstance(failure, InfeasibleError) and not model.mount.free.any():
+            raise failure from None  # CVXPY's account is the more exact one
+        raise

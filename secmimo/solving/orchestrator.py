@@ -15,8 +15,8 @@ from secmimo.model.terms import TermError
 from secmimo.report.duals import constraint_dual, power_dual
 from secmimo.report.result import Result, Status, evaluate
 from secmimo.solving.blocks.base import Block, State, Updates
+from secmimo.solving.dead_ends import dead_ends
 from secmimo.solving.initial import start_design
-from secmimo.solving.starts import unserved
 from secmimo.statement.problem import Problem, violations
 
 Solver = Callable[[Problem, str | Design], Result]
@@ -67,7 +67,8 @@ class Orchestrator:
             status = self._verdict(state, best, abs(score - before) <= self.tolerance * abs(score))
             state = replace(state, exploring=False)
         check_gradients(problem.model, best.design)  # random designs may lie outside a domain
-        _warn_of_unserved(problem, start, best.design)
+        for doubt in dead_ends(problem, start, best.design, gained=history[-1] > history[0]):
+            warnings.warn(doubt, InputWarning, stacklevel=2)
         evaluation = evaluate(problem, best.design)
         reports = [
             replace(report, dual=constraint_dual(problem, index, best.duals))
@@ -107,21 +108,6 @@ def _prepare(problem: Problem, blocks: Sequence[Block]) -> None:
         from secmimo.solving.ascent import loading
 
         loading.load(problem.model)
-
-
-def _warn_of_unserved(problem: Problem, start: str | Design, end: Design) -> None:
-    """Warn if the caller's start gave a receiver nothing of a common message to the end."""
-    model = problem.model
-    if start == "aimed" or model.listeners.messages > 1 or model.goal.kind == "term":
-        return
-    missed = unserved(model, end)
-    if missed.size and not unserved(model, start_design(problem)).size:
-        warnings.warn(
-            f"start: gives receivers[{missed[0]}] nothing, and from there no gradient leads to "
-            'it; use start="aimed", or method "auto"',
-            InputWarning,
-            stacklevel=2,
-        )
 
 
 def _step(block: Block, state: State) -> State:

@@ -13,7 +13,7 @@ from secmimo.model.design import Design
 from secmimo.model.limits import TOLERANCE, Limit, LoadLimit
 from secmimo.model.model import Channels, Model
 from secmimo.model.view import probe
-from secmimo_solvers.arrays import Real
+from secmimo_solvers.arrays import Complex, Real
 
 if TYPE_CHECKING:
     from secmimo.statement.problem import Problem
@@ -88,6 +88,7 @@ class ConvexLimit(LoadLimit):
         load = exact(self._expression(*variables, model.channels(design)))
         self._check_form(load, variables)
         extended = Extended(load)
+        self._inside: Complex | None = None  # found when it is first needed
         self._check_equalities(extended.equalities)
         self._has_domain = extended.values is not load or bool(extended.conditions)
         # A condition may be missed by this much, as may a limit of zero.
@@ -112,7 +113,34 @@ class ConvexLimit(LoadLimit):
         return checks.real(f"{self.name}.load", np.ravel(np.real(value)), None)
 
     def typical(self, model: Model) -> Real:
-        return np.nan_to_num(super().typical(model), posinf=0)
+        sizes = super().typical(model)
+        if sizes.all() or not self._has_domain:
+            return sizes
+        if self._inside is None:
+            self._inside = self._signal_inside_domain(model)
+        return np.where(sizes > 0, sizes, self._sizes(model, self._inside))
+
+    def _signal_inside_domain(self, model: Model) -> Complex:
+        """A signal of at most unit power that lies as deep in the load's domain as any."""
+        import cvxpy as cp
+
+        from secmimo_solvers.conic import exact, solve
+        from secmimo_solvers.expressions.domains import Extended
+
+        random = probe(model, 0).signal
+        signal = cp.Variable(random.shape, complex=True, value=random)
+        sent = model.power**0.5 * signal
+        channels = Channels(model, model.upright)
+        load = self._expression(sent[:, : model.columns], sent[:, model.columns :], channels)
+        depth = cp.Variable()
+        rules = [cp.sum_squares(signal) <= 1, depth <= 1]
+        for condition in Extended(exact(load)).conditions:
+            size = np.abs(condition.value).max() or 1.0
+            rules.append(condition / size + depth <= 0)
+        program = cp.Problem(cp.Maximize(depth), rules)
+        if program.is_dcp() and solve(program, [signal]):
+            return np.asarray(signal.value)
+        return random
 
     def _load_within_domain(self, model: Model, design: Design) -> Real:
         from secmimo_solvers.conic import exact

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from secmimo.model.field_patterns import TwoAnglePattern
-from secmimo.model.gradient_check import is_step_function
 from secmimo.model.limits import SentPower
 from secmimo.model.nodes import Array, Node
 from secmimo.model.patterns import Pattern
@@ -28,7 +27,6 @@ def slips(problem: Problem, scheme: str) -> Iterator[str]:
     yield from _matrices(problem)
     yield from _facing(problem, scheme)
     yield from _idle_limits(problem)
-    yield from _step_functions(problem)
 
 
 def unlimited_rolls(problem: Problem, scheme: str) -> Iterator[str]:
@@ -141,14 +139,4 @@ def _idle_limits(problem: Problem) -> Iterator[str]:
                 f"constraints[{index}]: {type(problem.constraints[index]).__name__} allows "
                 f"{limit.limits.min():g} W, more than the whole budget of {problem.power:g} W, so "
                 "it never binds; for dBm, use dbm_to_watts"
-            )
-
-
-def _step_functions(problem: Problem) -> Iterator[str]:
-    for term in problem.model.written_terms:
-        if is_step_function(term, problem.model):
-            yield (
-                f"{term.name}: its function has no slope, as with a count, a comparison or "
-                "rounding, so the solve cannot steer by it and may end far from the best design; "
-                "write a smooth function in its place"
             )

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from secmimo import checks
 from secmimo.errors import InputError
-from secmimo.model.gradient_check import check_near
+from secmimo.model.gradient_check import examine
 from secmimo.model.model import Model
 from secmimo.model.terms import Goal, Term, TermLimit
 from secmimo.model.view import View, probe
@@ -29,7 +29,7 @@ def _callable(function: object) -> None:
 def _term(owner: object, function: Callable[[View], Any], sign: float, model: Model) -> Term:
     name = getattr(function, "__name__", type(function).__name__)
     term = Term(type(owner).__name__ + f"({name})" * (name != "<lambda>"), function, sign)
-    check_near(term, probe(model, 0))
+    examine(term, probe(model, 0))
     return term
 
 

@@ -41,13 +41,19 @@ def exact(expression: Any) -> Any:
 
 
 def _exact_quadratic_form(form: Any) -> Any:
+    """x^H P x as the squares along P's positive eigenvalues less those along its negative ones.
+
+    CVXPY judges the signs by an absolute tolerance, which channel gains fall below.
+    """
     vector, matrix = form.args[0], form.args[1].value
     values, vectors = np.linalg.eigh(matrix.toarray() if hasattr(matrix, "toarray") else matrix)
-    kept = abs(values) > _ROUNDING * abs(values).max()
-    if not kept.any() or values[kept].min() < 0:
-        return form.copy([exact(vector), form.args[1]])
-    factor = np.sqrt(values[kept])[:, None] * vectors[:, kept].conj().T
-    return cp.reshape(cp.sum_squares(exact(factor @ vector)), form.shape, "C")
+    total = cp.Constant(0.0)
+    for sign in 1, -1:
+        kept = sign * values > _ROUNDING * abs(values).max()
+        if kept.any():
+            factor = np.sqrt(sign * values[kept])[:, None] * vectors[:, kept].conj().T
+            total = total + sign * cp.sum_squares(exact(factor @ vector))
+    return cp.reshape(total, form.shape, "C")
 
 
 def _exact_sum_of_squares(atom: Any, entries: Any, divisor: Any) -> Any:

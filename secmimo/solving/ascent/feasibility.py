@@ -9,14 +9,16 @@ import numpy as np
 
 from secmimo.errors import InfeasibleError
 from secmimo.model.design import Design
-from secmimo.model.gradient_check import check_gradients
+from secmimo.model.gradient_check import check_gradients, is_flat
 from secmimo.model.mount import Codewords
 from secmimo.model.terms import RateFloor, UndefinedError
 from secmimo.model.view import View
 from secmimo.solving.ascent import discrete, multistart, refinement
 from secmimo.solving.ascent.candidates import Candidates
+from secmimo.solving.ascent.layout import may_need_full_rank
 from secmimo.solving.ascent.local import MEDIUM, ROUGH, LocalSearch, copy
 from secmimo.solving.ascent.types import Point
+from secmimo.solving.starts import first_signal, unserved
 from secmimo.statement.objectives import MaxMin
 from secmimo.statement.problem import Problem, shortfall, violations
 from secmimo.statement.terms import Minimise, Objective
@@ -27,18 +29,50 @@ _HOPELESS = 0.2  # of a limit: a miss after a round that no further round will m
 
 
 def find(problem: Problem, design: Design) -> Design:
-    """A feasible design, near the given one if possible. Its motors keep the mount's limits."""
-    search, misses = LocalSearch(problem), []
-    for point in _starts(search, design):
-        if (found := refinement.restore(search, point)) is not None:
+    """A feasible design, near the given one if possible. Its motors keep the mount's limits.
+
+    One that turns its back on a receiver is only taken if no start gives another.
+    """
+    model = problem.model
+    already_unserved = unserved(model, design).size
+    misses, poor = [], []
+    for search, point in _attempts(problem, design):
+        found = refinement.restore(search, point)
+        if found is None:
+            misses.append(search.leave(point))
+        elif unserved(model, found).size > already_unserved:
+            poor.append(found)
+        else:
             return found
-        misses.append(search.leave(point))
+    if poor:
+        return poor[0]
     nearest = min(misses, key=lambda miss: _worst_violation(problem, miss))
-    check_gradients(problem.model, nearest)  # a wrong one may be why nothing was found
+    check_gradients(model, nearest)  # a wrong one may be why nothing was found
     raise InfeasibleError(
         f"constraints: infeasible; the best design that {len(misses)} searches found still "
         + shortfall(problem, nearest)
+        + _note_on_flat_limits(problem, nearest)
     )
+
+
+def _note_on_flat_limits(problem: Problem, design: Design) -> str:
+    model = problem.model
+    for limit in model.term_limits.values():
+        if limit.term not in model.written_terms or limit.slack(model, design).min() >= 0:
+            continue
+        if is_flat(limit.term, model.read(design)):
+            return f". The function of {limit.term.name} has no slope there to lead a search"
+    return ""
+
+
+def _attempts(problem: Problem, design: Design) -> Iterator[tuple[LocalSearch, Point]]:
+    """Each start, with the search that it belongs to."""
+    search = LocalSearch(problem)
+    for point in _starts(search, design):
+        yield search, point
+    if may_need_full_rank(problem.model):
+        search = LocalSearch(problem, full_rank=True)
+        yield search, search.enter(multistart.with_full_rank_noise(problem.model, design))
 
 
 def fairest(problem: Problem, design: Design, rng: np.random.Generator) -> Design:
@@ -63,6 +97,10 @@ def _starts(search: LocalSearch, design: Design) -> Iterator[Point]:
     # Under a floor on the rate, a start with a negative rate would only fall silent.
     design = fairest(problem, design, rng)
     yield search.enter(design)
+
+    if search.turns:  # upright antennas hear a listener that aimed ones have behind them
+        upright = search.mount.project(search.model.upright)
+        yield search.enter(search.model.design(first_signal(search.model, upright), upright))
 
     draw = Candidates(search, rng)
     for index in range(_RANDOM_STARTS):

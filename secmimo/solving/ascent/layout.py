@@ -6,6 +6,7 @@ from collections.abc import Hashable
 import numpy as np
 
 from secmimo.model.channel import Channel
+from secmimo.model.design import Design
 from secmimo.model.limits import TOLERANCE, PowerLimit, ReceivedPower, SentPower
 from secmimo.model.model import Model
 from secmimo.model.nodes import Link, link_size
@@ -22,12 +23,15 @@ from secmimo_solvers.lagrangian import LINEAR, Scaling
 
 _KINDS = ("rate", "max_min", "power", "efficiency", "term")  # as `types` numbers them
 _NOISE_COLUMNS = 8  # against many eavesdroppers; the cost grows with its square
+_UNUSED = 1e-6  # of the power sent: what a direction of the noise has at most if it is idle
 _NO_FLOOR = 1e4  # bit/s/Hz below zero, which no secrecy rate falls to
 _LOWEST_SNR = 1e-9  # below it the rate is not scaled up any further
 
 
 class Layout:
     """The channel with a row for every listener, and all values in the order that `Goal` states.
+
+    With `full_rank`, the artificial noise may have a column for each transmit antenna.
 
     Attributes:
         channel: With each row multiplied by its entry of `scales`.
@@ -44,12 +48,14 @@ class Layout:
         reach: The share of the budget that the limits on sent power let a design use.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, full_rank: bool = False) -> None:
         self.model, listeners = model, model.listeners
         self.charts = geometry.STILL
         if model.mount.free.any():
             self.charts = geometry.charts(model)
         self.reach, self.noise_columns = _reach(model), _noise_columns(model)
+        if full_rank:
+            self.noise_columns = model.antennas
         self.shown_columns = max(self.noise_columns, 1)
         self._links = {f"node {i}": node.link for i, node in enumerate(model.nodes)}
         self.scales, self._nulls = model.snr, _nulls(model)
@@ -223,6 +229,25 @@ def _reach(model: Model) -> float:
         if isinstance(limit, SentPower) and whole and limit.counts_signal:
             power = min(power, float(np.broadcast_to(limit.limits, limit.edges.size - 1).sum()))
     return power / model.power
+
+
+def may_need_full_rank(model: Model) -> bool:
+    """Whether a user's term reads the artificial noise, which usually has fewer columns than N."""
+    if not model.written_terms or not 0 < _noise_columns(model) < model.antennas:
+        return False
+    reading = probe(model, 0)
+    for term in model.written_terms:
+        term.values(reading)
+    return "noise" in reading
+
+
+def spare_noise_columns(model: Model, design: Design) -> int:
+    """The usual number of noise columns less the rank of the design's noise.
+
+    An optimum that leaves a column unused would gain nothing from more (Burer and Monteiro 2003).
+    """
+    powers = np.linalg.svd(design.artificial_noise, compute_uv=False) ** 2
+    return _noise_columns(model) - int(np.sum(powers > _UNUSED * design.power))
 
 
 def _noise_columns(model: Model) -> int:

@@ -39,6 +39,7 @@ _SHARPEST = 1e-5  # rounding of a written kink, below which L-BFGS makes no more
 NEAR_POWER = 0.02  # a change of amplitude that is tried first, as it costs little rate
 _FALL = 0.1  # of the power in one run, and of an excess at four times that power
 _STIFFER, _RETRIES = 8.0, 6  # for a run that falls silent: each retry has that times the penalty
+_LOST_RATE, _SERVED_RATE = 1e-3, 1.0  # bit/s/Hz: a fall that only the edge of a pattern explains
 _NO_OFFSET = np.zeros(0)
 
 
@@ -52,9 +53,9 @@ class LocalSearch:
         undefined: The last term that a step took out of its domain.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, *, full_rank: bool = False) -> None:
         self.problem, self.model, self.mount = problem, problem.model, problem.model.mount
-        self.layout = Layout(self.model)
+        self.layout = Layout(self.model, full_rank)
         self.scaling, self.turns = self.layout.scaling, self.layout.charts.number.size > 0
         self.calibrated = bool(self.layout.measured.any())
         self.undefined: Any = None
@@ -149,7 +150,8 @@ class LocalSearch:
         start = copy(point) if self.calibrated else point
         report = self.minimise(point, stage, budget, tolerance, held, still=still)
         for _ in range(_RETRIES * self.calibrated):
-            if not self._fell_silent(start, point, report, stage):
+            fell_silent = self._fell_silent(start, point, report, stage)
+            if not (fell_silent or self._lost_receiver(start, report, stage)):
                 break
             for now, before in zip(point, start, strict=True):
                 now[:] = before
@@ -237,6 +239,21 @@ class LocalSearch:
             return False
         louder = self.look(end._replace(signal=2 * end.signal, fields=2 * end.fields), stage)
         return bool(louder.values[1, self.first :].max() > (1 - _FALL) * broken)
+
+    def _lost_receiver(self, start: Point, report: Report, stage: Stage) -> bool:
+        """Whether the run broke a limit on the rates by turning its back on a receiver.
+
+        That receiver's rate has no slope there, so no later run would win it back.
+        """
+        receivers = self.model.listeners.receivers
+        lost = report.rates[0, :receivers] < _LOST_RATE
+        if not lost.any():
+            return False
+        on_rates = [i for i, limit in self.model.term_limits.items() if "rates" in limit.reads]
+        if not any(report.values[1, self.layout.spans[i]].max() > LOOSE for i in on_rates):
+            return False
+        rates_before = self.look(start, stage).rates[0, :receivers]
+        return bool((rates_before[lost] > _SERVED_RATE).any())
 
     def _needs_noise(self, design: Design) -> bool:
         quiet = replace(design, artificial_noise=0 * design.artificial_noise)

@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from secmimo.model.design import Design
+from secmimo.model.model import Model
 from secmimo.model.patterns import CosinePattern
 from secmimo.solving.ascent.candidates import Candidates
 from secmimo.solving.ascent.local import FINE, MEDIUM, ROUGH, LocalSearch
 from secmimo.solving.ascent.moves import Moves, has_ripples
 from secmimo.solving.ascent.types import Point, Stage
 from secmimo_solvers import threads
-from secmimo_solvers.arrays import Index, Real
+from secmimo_solvers.arrays import Index, Real, energy
 from secmimo_solvers.multistart import Tally, margin
 
 
@@ -48,6 +49,7 @@ _BETTER = 1e-3  # units by which a design with noise must lead, as it makes ever
 _RESCALED = 3.0  # a change of the objective's unit after which the ascent is repeated
 _LARGE = 4000  # channel entries, from which a run is long enough to be worth a thread
 _SHARE = 0.15  # of the antennas that would gain, which a first move turns: more would overshoot
+_EVEN_SHARE = 0.01  # of the power: enough for new columns of noise to have a gradient
 _MOVES = 30  # at most, in one descent
 
 
@@ -63,6 +65,14 @@ def ascend(search: LocalSearch, design: Design, rng: np.random.Generator) -> Poi
             break
     search.trial(point, MEDIUM, 30)
     return point
+
+
+def with_full_rank_noise(model: Model, design: Design) -> Design:
+    """The design with a little of its power spread evenly over all directions as noise."""
+    signal = model.signal(design)
+    even = np.eye(model.antennas) * np.sqrt(_EVEN_SHARE * energy(signal) / model.antennas)
+    signal = np.hstack([np.sqrt(1 - _EVEN_SHARE) * signal, even])
+    return model.design(signal, model.boresights(design))
 
 
 class Rounds:

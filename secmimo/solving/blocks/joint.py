@@ -11,6 +11,7 @@ from secmimo.statement.problem import Problem
 if TYPE_CHECKING:
     from secmimo.solving.ascent.local import LocalSearch
     from secmimo.solving.ascent.refinement import Solution
+    from secmimo.solving.ascent.types import Point
 
 # Units by which a solution may trail the design that it came from, and still be the same optimum.
 _ROUNDING = 1e-7
@@ -34,11 +35,23 @@ class CompiledBlock(Block):
 
 
 def local_search(state: State) -> "LocalSearch":
-    """The problem laid out for the kernel, once for all the blocks of a solve."""
+    """The problem laid out for the kernel, once for all the blocks of a solve.
+
+    It has as many columns of artificial noise as antennas if the design needs more than usual.
+    """
+    from secmimo.solving.ascent.layout import may_need_full_rank, spare_noise_columns
+
+    model = state.model
+    full_rank = may_need_full_rank(model) and spare_noise_columns(model, state.design) < 0
+    return _search(state, full_rank)
+
+
+def _search(state: State, full_rank: bool) -> "LocalSearch":
     from secmimo.solving.ascent.local import LocalSearch
 
-    if (key := (LocalSearch, state.problem)) not in state.workspace:
-        state.workspace[key] = LocalSearch(state.problem)
+    key = LocalSearch, state.problem, full_rank
+    if key not in state.workspace:
+        state.workspace[key] = LocalSearch(state.problem, full_rank=full_rank)
     search: LocalSearch = state.workspace[key]
     return search
 
@@ -61,18 +74,31 @@ class JointAscent(CompiledBlock):
     """
 
     def update(self, state: State) -> State:
-        from secmimo.solving.ascent.refinement import refine
+        from secmimo.solving.ascent import layout, multistart
 
         if state.exploring:
             return state
         search = local_search(state)
-        if (solution := refine(search, search.enter(state.design))) is None:
-            return state
-        rise = state.model.score(solution.design) - state.model.score(state.design)
-        if rise < -(_RESTORED if search.calibrated else _ROUNDING) * search.scaling.unit[0]:
-            return state
-        design = solution.design if rise >= 0 else state.design
-        residual = solution.residual if math.isfinite(solution.residual) else None
-        return replace(
-            state, design=design, residual=residual, xi=solution.xi, duals=solution.duals
-        )
+        state = _refined(state, search, search.enter(state.design))
+        model = state.model
+        # A term such as a Cramer-Rao bound may want to send in every direction.
+        if layout.may_need_full_rank(model) and not layout.spare_noise_columns(model, state.design):
+            search = _search(state, full_rank=True)
+            start = multistart.with_full_rank_noise(model, state.design)
+            state = _refined(state, search, multistart.ascend(search, start, state.rng))
+        return state
+
+
+def _refined(state: State, search: "LocalSearch", point: "Point") -> State:
+    """The state after an ascent from the point, unless that ends below the state's design."""
+    from secmimo.solving.ascent.refinement import refine
+
+    solution = refine(search, point)
+    if solution is None:
+        return state
+    rise = state.model.score(solution.design) - state.model.score(state.design)
+    if rise < -(_RESTORED if search.calibrated else _ROUNDING) * search.scaling.unit[0]:
+        return state
+    design = solution.design if rise >= 0 else state.design
+    residual = solution.residual if math.isfinite(solution.residual) else None
+    return replace(state, design=design, residual=residual, xi=solution.xi, duals=solution.duals)

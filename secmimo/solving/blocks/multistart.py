@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 from secmimo import checks
 from secmimo.errors import InfeasibleError, InputError
 from secmimo.model.design import Design
+from secmimo.model.gradient_check import is_flat
 from secmimo.model.view import Reading, probe
 from secmimo.solving.blocks.base import State
 from secmimo.solving.blocks.joint import CompiledBlock, JointAscent, improved, local_search
@@ -14,6 +16,10 @@ from secmimo.solving.initial import start_design
 from secmimo.solving.starts import unserved
 from secmimo.statement.orientation import Panels
 from secmimo.statement.problem import Problem
+
+if TYPE_CHECKING:
+    from secmimo.solving.ascent.local import LocalSearch
+    from secmimo.solving.ascent.types import Point
 
 
 @dataclass
@@ -35,22 +41,20 @@ class MultiStart(SearchBlock):
     """
 
     def update(self, state: State) -> State:
-        from secmimo.solving.ascent import multistart, refinement
+        from secmimo.solving.ascent import multistart
 
         if state.residual is not None:
             return state
         search, key = local_search(state), (MultiStart, state.problem)
         if state.iteration == 0 or key not in state.workspace:
             state.workspace[key] = multistart.Rounds(search, self.effort, state.rng)
-            starts = self._starts(state)
-            points = [multistart.ascend(search, design, state.rng) for design in starts]
+            for design in self._starts(state):
+                state = _offered(state, search, multistart.ascend(search, design, state.rng))
         elif state.workspace[key].settled:
             return state
         else:
-            points = [state.workspace[key].improve(search.enter(state.design))]
-        for point in points:
-            refinement.tighten(search, point)
-            state = improved(state, refinement.solve_signal(search, point, 1e-1))
+            winner = state.workspace[key].improve(search.enter(state.design))
+            state = _offered(state, search, winner)
         return replace(state, exploring=not state.workspace[key].settled)
 
     def _starts(self, state: State) -> Iterator[Design]:
@@ -63,6 +67,9 @@ class MultiStart(SearchBlock):
         yield design
         if unserved(state.model, design).size:  # no gradient leads to such a receiver
             yield start_design(problem)
+        goal = state.model.goal
+        if goal.kind == "term" and is_flat(goal.term, state.model.read(design)):
+            yield start_design(problem, "upright")  # it may read a listener behind the antennas
         rigid = _with_rigid_transmitter(problem) if self.effort else None
         if rigid is not None:
             with suppress(InfeasibleError):
@@ -70,6 +77,14 @@ class MultiStart(SearchBlock):
 
     def _optimum(self, problem: Problem, start: Design, state: State) -> Design:
         return explore(State(problem=problem, design=start, rng=state.rng), self.effort).design
+
+
+def _offered(state: State, search: "LocalSearch", point: "Point") -> State:
+    """The state with the point as a feasible design, if that is better than its own."""
+    from secmimo.solving.ascent import refinement
+
+    refinement.tighten(search, point)
+    return improved(state, refinement.solve_signal(search, point, 1e-1))
 
 
 def _with_rigid_transmitter(problem: Problem) -> Problem | None:

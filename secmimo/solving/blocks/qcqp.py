@@ -53,7 +53,10 @@ class QcqpBeamforming(Block):
         sub = subproblem.pose(state, span=span, mix=mix)
         answer = solve(state, sub, self.variables, reuse=self.reduce and not constraints)
         if answer is None:
-            raise SolverError(f"Clarabel failed on the QCQP of iteration {state.iteration + 1}")
+            advice = "" if quadratic else "; write the terms of a CVXPY load in units near one"
+            raise SolverError(
+                f"Clarabel failed on the QCQP of iteration {state.iteration + 1}{advice}"
+            )
         signal, xi, duals = answer
         return replace(
             subproblem.accept(state, sub, signal), xi=xi / state.problem.power, duals=duals

@@ -33,9 +33,10 @@ class Call(Node):  # type: ignore[misc]
         function: autograd's wrapper of the function; None for an input.
         traced: The positions of the arguments that are traced.
         parents: The calls that gave those arguments.
+        log: If it is a list, every call that follows from this one is added to it.
     """
 
-    __slots__ = ("args", "function", "kwargs", "parents", "traced", "value")
+    __slots__ = ("args", "function", "kwargs", "log", "parents", "traced", "value")
 
     def __init__(
         self,
@@ -52,8 +53,12 @@ class Call(Node):  # type: ignore[misc]
         self.kwargs = kwargs
         self.traced = traced
         self.parents = parents
+        self.log: list[Call] | None = None
         if function is None:
             return
+        self.log = parents[0].log
+        if self.log is not None:
+            self.log.append(self)
         has_own_rule = function.fun in _RULES or function.fun in _PAIR_RULES
         if not (has_own_rule or function in primitive_vjps):
             raise NoGradientError(f"autograd has no gradient for `{self.name}`")
