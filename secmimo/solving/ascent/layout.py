@@ -23,6 +23,7 @@ from secmimo_solvers.lagrangian import LINEAR, Scaling
 
 _KINDS = ("rate", "max_min", "power", "efficiency", "term")  # as `types` numbers them
 _NOISE_COLUMNS = 8  # against many eavesdroppers; the cost grows with its square
+_FULL_RANK_ANTENNAS = 128  # at most, as noise of full rank has N^2 variables
 _UNUSED = 1e-6  # of the power sent: what a direction of the noise has at most if it is idle
 _NO_FLOOR = 1e4  # bit/s/Hz below zero, which no secrecy rate falls to
 _LOWEST_SNR = 1e-9  # below it the rate is not scaled up any further
@@ -233,7 +234,9 @@ def _reach(model: Model) -> float:
 
 def may_need_full_rank(model: Model) -> bool:
     """Whether a user's term reads the artificial noise, which usually has fewer columns than N."""
-    if not model.written_terms or not 0 < _noise_columns(model) < model.antennas:
+    if not model.written_terms:
+        return False
+    if not 0 < _noise_columns(model) < model.antennas <= _FULL_RANK_ANTENNAS:
         return False
     reading = probe(model, 0)
     for term in model.written_terms:
