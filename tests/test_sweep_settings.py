@@ -229,3 +229,10 @@ def test_a_table_of_an_earlier_plot_follows_the_further_trials(tmp_path, monkeyp
     rows = run_sweep(replace(sweep, plot="rate", trials=2), tmp_path / "out", progress=False).rows()
     last_line = (tmp_path / "out/convergence.csv").read_text().splitlines()[-1]
     assert float(last_line.split(",")[-3]) == pytest.approx(rows["secrecy_rate"].mean())
+
+
+@pytest.mark.parametrize("other", ["constraints.0.limit", "constraints.limit_dbm"])
+def test_two_names_for_one_value_are_refused(other):
+    deployment = secmimo.Deployment(constraints=[secmimo.PerAntennaPower(0.01)])
+    with pytest.raises(secmimo.InputError, match="sets the same value as"):
+        Sweep(deployment=deployment, vary={"constraints.limit": [0.02]}, curves={"a": {other: 1}})

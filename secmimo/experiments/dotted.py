@@ -20,6 +20,7 @@ _IMPLIED = {"uncertainty": Uncertainty(), "objective": SecrecyRate()}
 def changed(deployment: Deployment, settings: Mapping[str, Any]) -> Deployment:
     """A copy with these fields, and then with these values inside its fields."""
     fields = {name: value for name, value in settings.items() if "." not in name}
+    names_by_place: dict[tuple[str | int, ...], str] = {}
     # Outer values first, or a curve's `uncertainty.region` would undo a varied radius in it.
     for name in sorted(settings, key=lambda name: name.count(".")):
         field, *path = name.split(".")
@@ -27,16 +28,23 @@ def changed(deployment: Deployment, settings: Mapping[str, Any]) -> Deployment:
             continue
         own = getattr(deployment, field)
         whole = fields.get(field, _IMPLIED.get(field) if own is None else own)
+        place: list[str | int] = [field]
         try:
-            fields[field] = _put(whole, path, settings[name])
+            fields[field] = _put(whole, path, settings[name], place)
         except InputError as error:
             cause = str(error).removeprefix(f"{path[-1]}: ")
             raise InputError(f"{name}: {cause}") from None
+        first_name = names_by_place.setdefault(tuple(place), name)
+        if first_name != name:
+            raise InputError(f"{name}: sets the same value as {first_name}; give it in one place")
     return dataclasses.replace(deployment, **fields)
 
 
-def _put(whole: Any, path: list[str], value: Any) -> Any:
-    """A copy of `whole` with the value at the end of the path."""
+def _put(whole: Any, path: list[str], value: Any, place: list[str | int]) -> Any:
+    """A copy of `whole` with the value at the end of the path.
+
+    The entries and fields on the way are added to `place`, as a path may abbreviate them.
+    """
     if not path:
         return value
     key, *rest = path
@@ -44,13 +52,17 @@ def _put(whole: Any, path: list[str], value: Any) -> Any:
         index, rest = (int(key), rest) if key.isdecimal() else (_only_with(key, whole), path)
         if index >= len(whole):
             raise InputError(f"there is no entry {index} among {len(whole)}; they count from 0")
-        return [*whole[:index], _put(whole[index], rest, value), *whole[index + 1 :]]
+        place.append(index)
+        return [*whole[:index], _put(whole[index], rest, value, place), *whole[index + 1 :]]
     if whole is None:
         raise InputError(f"there is nothing in which to set {key}; give the whole setting too")
     if (field := _field(whole, key)) is None:
         known = ", ".join(_fields(whole)) or "no fields"
         raise InputError(f"{type(whole).__name__} has no {key}; it has {known}")
-    inner = _put(getattr(whole, field), rest, value if field == key else _in_si(key, value))
+    place.append(field)
+    if field != key:
+        value = _in_si(key, value)
+    inner = _put(getattr(whole, field), rest, value, place)
     try:
         return dataclasses.replace(whole, **{field: inner})
     except TypeError as error:
