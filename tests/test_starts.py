@@ -72,7 +72,7 @@ def test_a_pattern_with_a_null_on_its_boresight():
     assert solve(problem, effort=0).secrecy_rate == pytest.approx(np.log2(1 + snr), abs=1e-3)
 
 
-def test_a_tight_limit_on_neighbours_does_not_hide_the_best_basin():
+def test_some_starts_let_messages_mask_each_other_under_a_tight_limit_on_neighbours():
     def bends(x):
         return anp.sum(anp.diff(x.tx_orientations, axis=0) ** 2, axis=1)
 

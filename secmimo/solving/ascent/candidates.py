@@ -16,6 +16,8 @@ _OFF_AIM = (0, 0.3, 0.6, 1, 1)  # shares of the antennas, equally likely
 _SHAKE = 0.3  # of the signal's amplitude: enough to wake a silent stream, and keep the others
 _NEW_NOISE = 0.2  # of that amplitude, so 4% of the power
 _SCHEDULED = 0.7  # of the starts for separate messages; the others serve every receiver
+# Of the starts for separate messages. Without them, 16 of 240 small draws ended 0.5% to 3% lower.
+_MASKING = 0.25
 _SCATTER = 0.05  # of a new beam, so that no two streams are parallel
 
 
@@ -32,10 +34,18 @@ class Candidates:
         self._split = self._model.listeners.split
         self._aimed, self._headroom = aim(self._model), headroom(self._model)
         everyone = self._model.goal.kind in ("max_min", "power")
-        self.schedules = self._model.listeners.messages > 1 and not everyone
+        listeners = self._model.listeners
+        self.schedules = listeners.messages > 1 and not everyone
+        self._may_mask = (
+            listeners.messages > 1 and listeners.eavesdroppers > 0 and not listeners.cancelling
+        )
 
     def fresh(self, like: Point, boresights: Real | None = None) -> Point:
-        """A random signal towards the receivers. By default, a share of antennas is off its aim."""
+        """A random signal towards the receivers. By default, a share of antennas is off its aim.
+
+        It has a null towards the eavesdroppers, or else its messages all reach them from one
+        direction, and so mask each other. No gradient leads from the first kind to the second.
+        """
         if boresights is None:
             share = _OFF_AIM[self._rng.integers(len(_OFF_AIM))]
             boresights = (
@@ -43,13 +53,18 @@ class Candidates:
             )
         matrix = self._search.matrix(boresights)
         model, messages = self._model, self._model.listeners.messages
-        if self.schedules and self._rng.random() < _SCHEDULED:
+        masking = self._may_mask and self._rng.random() < _MASKING
+        if not masking and self.schedules and self._rng.random() < _SCHEDULED:
             signal = self._amplitude(like) * scheduled(model, matrix, self._rng)
             return self._search.point(boresights, signal, signal @ adjoint(matrix))
         spans = model.rows[:messages] if messages > 1 else [slice(self._split)]
         signal = np.vstack([self._mixtures(matrix[rows], model.streams) for rows in spans])
         signal *= self._amplitude(like) / math.sqrt(messages)
-        return self._search.point(boresights, signal, np.zeros((len(signal), len(matrix)), complex))
+        fields = np.zeros((len(signal), len(matrix)), complex)
+        if masking:
+            theirs = slice(self._split, model.listeners.edges[-1])
+            fields[:, theirs] = _rank_one(signal @ adjoint(matrix[theirs]))
+        return self._search.point(boresights, signal, fields)
 
     def perturbed(self, point: Point) -> Point:
         """The point with a few antennas turned elsewhere, a shaken signal and no noise."""
@@ -154,3 +169,9 @@ class Candidates:
     def _gaussian(self, rows: int, columns: int) -> Complex:
         """Complex noise with an expected power of one in all."""
         return self._rng.normal(0, (2 * rows * columns) ** -0.5, (rows, 2 * columns)).view(complex)
+
+
+def _rank_one(matrix: Complex) -> Complex:
+    """The nearest matrix of rank one."""
+    left, values, right = np.linalg.svd(matrix, full_matrices=False)
+    return np.asarray(values[0] * np.outer(left[:, 0], right[0]))

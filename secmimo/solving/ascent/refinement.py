@@ -76,15 +76,6 @@ def solve_signal(search: LocalSearch, point: Point, tolerance: float) -> Solutio
     return None if design is None else Solution(design, float(residual), xi, duals)
 
 
-def tighten(search: LocalSearch, point: Point) -> None:
-    """Ascend with rising penalties until the written limits on the orientations nearly hold.
-
-    Turning the antennas straight back inside them would lose more than lies between two basins.
-    """
-    if search.turns and search.layout.geometric.any():
-        _converge(search, point, MEDIUM, budget=60, runs=6)
-
-
 def refine(search: LocalSearch, point: Point) -> Solution | None:
     """Go on until the point is stationary in all variables, or the budget is spent."""
     turning, duals, search.undefined = 0.0, {}, None
