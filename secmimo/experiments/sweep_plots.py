@@ -86,9 +86,11 @@ def plot_means(
     name = "secrecy rate" if promised else layout.measure.words(quantity)[0]
     curves = layout.annotated_curves(quantity)
     if layout.axes:
-        axis, names = layout.axes[0], _line_names(curves, layout.axes[1:])
+        axis = layout.axes[0]
+        names = _line_names(curves, layout.axes[1:])
     else:
-        axis, names = Axis("", [*curves], None), [""]
+        axis = Axis("", [*curves], None)
+        names = [""]
     places = np.array(axis.positions or range(len(axis.labels)))
     order = np.argsort(places)
     lines = bands.reshape(len(places), len(names), -1)[order].transpose(1, 2, 0)

@@ -76,7 +76,8 @@ def _degree(limit: LoadLimit, model: Model, design: Design) -> float:
             break
     else:  # none of them lies in the load's domain
         return 0
-    half, tiny = load(0.5 * signal), load(1e-6 * signal)
+    half = load(0.5 * signal)
+    tiny = load(1e-6 * signal)
     for q in _DEGREES:
         if np.allclose([half * 2.0**q, tiny * 1e6**q], full, rtol=1e-9, atol=0):
             return q

@@ -57,7 +57,7 @@ def _usable(problem: Problem, design: Design) -> Design:
         return _feasible(problem, design)
     errors = []
     for candidate in _alternatives(problem, design):
-        try:
+        try:  # the violations and the score are computed only to see that they are defined
             violations(problem, candidate)
             feasible = _feasible(problem, candidate)
             problem.model.nominal_score(feasible)

@@ -1,5 +1,6 @@
 """From any design to a feasible one nearby."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -15,12 +16,17 @@ from secmimo_solvers.arrays import Complex, Real, energy
 _BISECTIONS = 7  # of a logarithm, which leave a change at most 15% larger than it need be
 
 
+def worst_violation(problem: Problem, design: Design) -> float:
+    """The largest of the design's `violations`; infinite if a limit is NaN or infinite there."""
+    try:
+        return max(violations(problem, design).values())
+    except UndefinedError:
+        return math.inf
+
+
 def feasible(problem: Problem, design: Design) -> bool:
     """Whether the design keeps every limit. One that is NaN or infinite there is not kept."""
-    try:
-        return max(violations(problem, design).values()) <= TOLERANCE
-    except UndefinedError:
-        return False
+    return worst_violation(problem, design) <= TOLERANCE
 
 
 def shrink(problem: Problem, design: Design) -> Design:

@@ -22,9 +22,9 @@ _ATTEMPTS = (
 def exact(expression: Any) -> Any:
     """The same expression in a form that CVXPY reads right.
 
-    It drops the real part of a complex constant below 1e-5. It refuses a semidefinite matrix in
-    `quad_form` for an eigenvalue that is negative by rounding. And it sums the squares of a complex
-    array along the wrong axis.
+    CVXPY has three faults that this avoids. It drops the real part of a complex constant below
+    1e-5. It refuses a semidefinite matrix in `quad_form` for an eigenvalue that is negative by
+    rounding. And it sums the squares of a complex array along the wrong axis.
     """
     if isinstance(expression, cp.Constant) and np.iscomplexobj(value := expression.value):
         return cp.Constant(value.real) + 1j * cp.Constant(value.imag)
@@ -45,7 +45,8 @@ def _exact_quadratic_form(form: Any) -> Any:
 
     CVXPY judges the signs by an absolute tolerance, which channel gains fall below.
     """
-    vector, matrix = form.args[0], form.args[1].value
+    vector = form.args[0]
+    matrix = form.args[1].value
     values, vectors = np.linalg.eigh(matrix.toarray() if hasattr(matrix, "toarray") else matrix)
     total = cp.Constant(0.0)
     for sign in 1, -1:
@@ -57,6 +58,7 @@ def _exact_quadratic_form(form: Any) -> Any:
 
 
 def _exact_sum_of_squares(atom: Any, entries: Any, divisor: Any) -> Any:
+    """`quad_over_lin` of complex entries. Along an axis, their two parts are summed apart."""
     if atom.axis is None and entries.ndim > 0:
         return atom.copy([entries, divisor])
     return atom.copy([cp.real(entries), divisor]) + atom.copy([cp.imag(entries), divisor])

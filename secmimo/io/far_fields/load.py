@@ -76,12 +76,14 @@ def load_pattern(
             raise InputError("input_power: has no meaning, as the file holds gains and not volts")
         checks.complex_("field", samples.values, None, None)  # so that its square is finite
         grid = as_grid(samples, half_space)
+        gains = None
+        components = None
         if len(grid.values) == 1:
-            gains, components = grid.powers(), None
+            gains = grid.powers()
         elif samples.in_volts:
-            gains, components = None, _from_volts(grid, watts)
+            components = _from_volts(grid, watts)
         else:
-            gains, components = None, grid.values
+            components = grid.values
         return GridPattern(
             grid.theta,
             grid.phi,

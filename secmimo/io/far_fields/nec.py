@@ -28,7 +28,9 @@ _SENSE = re.compile("linear|right|left")  # of the polarisation; it is left out 
 # The two angles; two partial gains and the total, in dB; the axial ratio and the tilt; the
 # magnitude and the phase in degrees of E(THETA), and of E(PHI).
 _NUMBERS = 11
-_TOTAL, _MAGNITUDES, _PHASES = 4, [7, 9], [8, 10]
+_TOTAL = 4
+_MAGNITUDES = [7, 9]
+_PHASES = [8, 10]
 
 
 class _Pattern(NamedTuple):

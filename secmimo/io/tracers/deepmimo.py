@@ -49,7 +49,8 @@ def paths_from_deepmimo(dataset: Any, array: Array, *, receiver: int = 0) -> Pat
         carrier = checks.positive("rt_params.frequency", _entry(parameters, "frequency"))
         path["phase"] = path["phase"] - 360 * carrier * path["delay"]
     if tracer == _AODT:  # its converter stores elevations, and arrivals along their way of travel
-        path["aod_el"], path["aoa_el"] = 90 - path["aod_el"], 90 + path["aoa_el"]
+        path["aod_el"] = 90 - path["aod_el"]
+        path["aoa_el"] = 90 + path["aoa_el"]
         path["aoa_az"] = path["aoa_az"] + 180
     for key in ("aod_el", "aoa_el"):
         if (np.abs(path[key] - 90) > 90 + 1e-4).any():

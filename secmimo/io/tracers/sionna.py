@@ -89,8 +89,8 @@ def paths_from_sionna(
         return values.reshape(receivers, transmitters, count)[r, t]
 
     real = link(delays) >= 0  # padding has the delay -1
-    departure = _End(link(paths.theta_t)[real], link(paths.phi_t)[real])
-    arrival = _End(link(paths.theta_r)[real], link(paths.phi_r)[real])
+    departure = _End(zenith=link(paths.theta_t)[real], azimuth=link(paths.phi_t)[real])
+    arrival = _End(zenith=link(paths.theta_r)[real], azimuth=link(paths.phi_r)[real])
     matrices = np.moveaxis(gains[r, :, t, :, :, 0], -1, 0)[real]
     devices = None if scene is None else _devices(scene, r, t)
     if polarised:

@@ -20,8 +20,10 @@ def measure(layout: Layout, variables: int, values_at: Callable[[Real], Real]) -
     A limit's unit is half the norm of its gradient, as for the shipped power limits. The
     objective's is what a long step changes, since its gradient vanishes at an optimum.
     """
-    rng, first = np.random.default_rng(0), layout.goal.entries
-    here, (reference, unit, knee) = values_at(np.zeros(0)), (a.copy() for a in layout.scaling)
+    rng = np.random.default_rng(0)
+    first = layout.goal.entries
+    here = values_at(np.zeros(0))
+    reference, unit, knee = (array.copy() for array in layout.scaling)
 
     def change(offset: Real) -> Real:
         with np.errstate(invalid="ignore"):  # a term may be infinite at both points
@@ -31,10 +33,8 @@ def measure(layout: Layout, variables: int, values_at: Callable[[Real], Real]) -
     steep = np.sqrt(np.mean(np.square(moves), axis=0)) / (2 * _NUDGE)
     for span in layout.spans.values():
         if layout.measured[span.start]:
-            room, sizes = (
-                reference[span] - np.nan_to_num(here[span], posinf=0, neginf=0),
-                abs(reference[span]),
-            )
+            room = reference[span] - np.nan_to_num(here[span], posinf=0, neginf=0)
+            sizes = abs(reference[span])
             # An entry far inside its limit tells little of its slope there, so it borrows one.
             near = (room < steep[span]) & (sizes > 0)
             borrowed = sizes * np.median(steep[span][near] / sizes[near]) if near.any() else 0.0

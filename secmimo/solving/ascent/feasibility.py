@@ -1,6 +1,5 @@
 """From an infeasible design to a feasible one, under limits of any form."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -11,16 +10,17 @@ from secmimo.errors import InfeasibleError
 from secmimo.model.design import Design
 from secmimo.model.gradient_check import check_gradients, is_flat
 from secmimo.model.mount import Codewords
-from secmimo.model.terms import RateFloor, UndefinedError
+from secmimo.model.terms import RateFloor
 from secmimo.model.view import View
 from secmimo.solving.ascent import discrete, multistart, refinement
 from secmimo.solving.ascent.candidates import Candidates
 from secmimo.solving.ascent.layout import may_need_full_rank
 from secmimo.solving.ascent.local import MEDIUM, ROUGH, LocalSearch, copy
 from secmimo.solving.ascent.types import Point
+from secmimo.solving.repair import worst_violation
 from secmimo.solving.starts import first_signal, unserved
 from secmimo.statement.objectives import MaxMin
-from secmimo.statement.problem import Problem, shortfall, violations
+from secmimo.statement.problem import Problem, shortfall
 from secmimo.statement.terms import Minimise, Objective
 
 _RANDOM_STARTS = 4  # that only seek to meet the limits
@@ -35,18 +35,19 @@ def find(problem: Problem, design: Design) -> Design:
     """
     model = problem.model
     already_unserved = unserved(model, design).size
-    misses, poor = [], []
+    misses = []
+    feasible_but_unserved = []
     for search, point in _attempts(problem, design):
         found = refinement.restore(search, point)
         if found is None:
             misses.append(search.leave(point))
         elif unserved(model, found).size > already_unserved:
-            poor.append(found)
+            feasible_but_unserved.append(found)
         else:
             return found
-    if poor:
-        return poor[0]
-    nearest = min(misses, key=lambda miss: _worst_violation(problem, miss))
+    if feasible_but_unserved:
+        return feasible_but_unserved[0]
+    nearest = min(misses, key=lambda miss: worst_violation(problem, miss))
     check_gradients(model, nearest)  # a wrong one may be why nothing was found
     raise InfeasibleError(
         f"constraints: infeasible; the best design that {len(misses)} searches found still "
@@ -114,7 +115,7 @@ def _starts(search: LocalSearch, design: Design) -> Iterator[Point]:
     if search.model.term_limits:
         for found in _optima(_relaxed(problem, _least_miss(problem)), design, rng):
             yield search.enter(found)
-            if _worst_violation(problem, found) > _HOPELESS:
+            if worst_violation(problem, found) > _HOPELESS:
                 return
 
 
@@ -133,13 +134,6 @@ def _optima(problem: Problem, design: Design, rng: np.random.Generator) -> Itera
             )
         if solution:
             yield solution.design
-
-
-def _worst_violation(problem: Problem, design: Design) -> float:
-    try:
-        return max(violations(problem, design).values())
-    except UndefinedError:
-        return math.inf
 
 
 def _least_miss(problem: Problem) -> Objective:
