@@ -9,14 +9,13 @@ from secmimo.io.patterns import load_pattern
 from secmimo.io.results import load_design, load_result, save_orientations, save_result
 from secmimo.io.scenario import load_problem, save_problem
 from secmimo.io.tracers import paths_from_deepmimo, paths_from_sionna
-from secmimo.model.design import Design
-from secmimo.model.field_patterns import FieldPattern, GridPattern, IsotropicPattern, Tr38901Pattern
 from secmimo.model.model import Channels
-from secmimo.model.nodes import Array, Cluster, Node, Paths
-from secmimo.model.patterns import CosinePattern, FunctionPattern, TablePattern
 from secmimo.model.surrogate import Surrogate
 from secmimo.model.view import View
 from secmimo.report.result import ConstraintReport, Evaluation, Result, Status, evaluate
+from secmimo.scene.field_patterns import FieldPattern, GridPattern, IsotropicPattern, Tr38901Pattern
+from secmimo.scene.nodes import Array, Cluster, Node, Paths
+from secmimo.scene.patterns import CosinePattern, FunctionPattern, TablePattern
 from secmimo.solving.blocks.base import Block, State, Updates
 from secmimo.solving.blocks.bisection import BisectionBeamforming
 from secmimo.solving.blocks.codebook import CodebookSearch
@@ -44,6 +43,7 @@ from secmimo.statement.problem import Problem
 from secmimo.statement.terms import AtLeast, AtMost, Maximise, Minimise, Objective
 from secmimo.statement.uncertainty import Uncertainty
 from secmimo.units import dbm_to_watts, watts_to_dbm
+from secmimo.variables.design import Design
 
 if TYPE_CHECKING:
     from secmimo_solvers.manifold import SphericalCap

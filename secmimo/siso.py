@@ -14,11 +14,11 @@ from numpy.typing import ArrayLike
 
 from secmimo import checks
 from secmimo.errors import InputError
-from secmimo.model.design import Design
-from secmimo.model.nodes import Array
-from secmimo.model.patterns import Pattern, has_cosine_formula
 from secmimo.report.result import evaluate
+from secmimo.scene.nodes import Array
+from secmimo.scene.patterns import Pattern, has_cosine_formula
 from secmimo.statement.problem import Problem
+from secmimo.variables.design import Design
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Real
 

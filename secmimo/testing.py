@@ -8,13 +8,12 @@ import numpy as np
 
 from secmimo.errors import InputError
 from secmimo.model import surrogate
-from secmimo.model.design import Design
 from secmimo.model.gradient_check import check_near
 from secmimo.model.limits import TOLERANCE
-from secmimo.model.nodes import Array
 from secmimo.model.terms import Term, TermLimit
 from secmimo.model.view import probe
 from secmimo.report.result import evaluate
+from secmimo.scene.nodes import Array
 from secmimo.solving.blocks.base import Block, State, Updates
 from secmimo.solving.initial import start_design
 from secmimo.solving.solve import solve
@@ -25,6 +24,7 @@ from secmimo.statement.orientation import Codebook, Locked, Panels, TurnLimit, Z
 from secmimo.statement.power import GroupPower, Interference, Leakage, NoiseShare, PerAntennaPower
 from secmimo.statement.problem import Problem
 from secmimo.statement.terms import AtLeast, AtMost, Maximise
+from secmimo.variables.design import Design
 
 __all__ = ["check_block", "check_constraint"]
 

@@ -9,15 +9,15 @@ import numpy as np
 
 from secmimo import checks
 from secmimo.errors import InputError, InputWarning
-from secmimo.model.design import Design
-from secmimo.model.nodes import Array, Node
 from secmimo.model.sampling import ASSESSMENT, DESIGN, Errors
 from secmimo.report.assessment import Assessment
 from secmimo.report.result import Result, design_and_scheme
+from secmimo.scene.nodes import Array, Node
 from secmimo.statement.baselines import held_upright, scored_on
 from secmimo.statement.power import Leakage
 from secmimo.statement.problem import Problem
 from secmimo.statement.uncertainty import Ball, Box, Region, Uncertainty, error_fields
+from secmimo.variables.design import Design
 
 __all__ = ["Assessment", "Ball", "Box", "Errors", "assess", "robust_problem"]
 

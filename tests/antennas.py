@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from secmimo import Array, CosinePattern, Paths
-from secmimo.model.field_patterns import IsotropicPattern, Tr38901Pattern
-from secmimo.model.patterns import Pattern
+from secmimo.scene.field_patterns import IsotropicPattern, Tr38901Pattern
+from secmimo.scene.patterns import Pattern
 
 POLARISED = dict(np.load(Path(__file__).parent / "data" / "polarised.npz"))
 UP = np.array([0.0, 0.0, 1.0])

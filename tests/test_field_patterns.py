@@ -8,7 +8,7 @@ import pytest
 
 from secmimo import Array, CosinePattern, InputError, Paths
 from secmimo.errors import InputWarning
-from secmimo.model.field_patterns import FieldPattern, GridPattern, IsotropicPattern, Tr38901Pattern
+from secmimo.scene.field_patterns import FieldPattern, GridPattern, IsotropicPattern, Tr38901Pattern
 from secmimo_solvers import caps
 
 pytestmark = pytest.mark.filterwarnings("error")

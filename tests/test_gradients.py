@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import secmimo
 import support
-from secmimo.model.patterns import traced_amplitude
+from secmimo.scene.patterns import traced_amplitude
 from secmimo.solving.ascent.local import MEDIUM, LocalSearch, copy
 from secmimo.solving.ascent.types import LEVEL
 from secmimo.solving.blocks.turning import Turning

@@ -10,7 +10,7 @@ from secmimo.errors import InputWarning
 from secmimo.io.fields import Fields
 from secmimo.io.links import LinkReader, write_link
 from secmimo.io.patterns import load_pattern, parse_pattern, write_pattern
-from secmimo.model.field_patterns import FieldPattern, GridPattern, IsotropicPattern, Tr38901Pattern
+from secmimo.scene.field_patterns import FieldPattern, GridPattern, IsotropicPattern, Tr38901Pattern
 from secmimo_solvers import caps
 
 pytestmark = pytest.mark.filterwarnings("error")

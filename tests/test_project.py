@@ -21,7 +21,8 @@ import secmimo
 
 ROOT = Path(__file__).parents[1]
 LAYERS = (
-    "errors checks units model statement report convex repair starts ascent initial dead_ends "
+    "errors checks units file_form scene links variables model statement report "
+    "convex repair starts ascent initial dead_ends "
     "tools blocks orchestrator certificate robust schemes methods options solve siso uncertainty "
     "io experiments testing cli __main__"
 )

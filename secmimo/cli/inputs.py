@@ -10,7 +10,6 @@ from secmimo.errors import InputError
 from secmimo.io.channels import CHANNEL_SUFFIXES, load_channels
 from secmimo.io.objectives import OBJECTIVES, parse_objective, write_objective
 from secmimo.io.scenario import load_problem
-from secmimo.model.design import Design
 from secmimo.statement.baselines import held_upright
 from secmimo.statement.deployment import Deployment
 from secmimo.statement.floors import MinSecrecyRate
@@ -20,6 +19,7 @@ from secmimo.statement.problem import EAVESDROPPING, MESSAGES, Problem
 from secmimo.statement.terms import Objective
 from secmimo.statement.uncertainty import Uncertainty, fixed_upright
 from secmimo.units import dbm_to_watts
+from secmimo.variables.design import Design
 
 FILE_HELP = "a scenario (.json, .toml) or channel matrices (.npz, .mat, .csv)"
 METHOD_HELP = (

@@ -11,7 +11,6 @@ from secmimo import checks
 from secmimo.errors import InputError
 from secmimo.experiments import dotted, slips
 from secmimo.experiments.layout import Axis, Curve, Label, Layout, find_baseline
-from secmimo.model.design import Design
 from secmimo.solving.blocks.base import Block
 from secmimo.solving.blocks.linear import MaximumRatio, ZeroForcing
 from secmimo.solving.methods import METHODS, method_blocks
@@ -20,6 +19,7 @@ from secmimo.solving.starts import STARTS
 from secmimo.statement.deployment import Deployment
 from secmimo.statement.problem import Problem
 from secmimo.statement.terms import Objective
+from secmimo.variables.design import Design
 
 if TYPE_CHECKING:
     from secmimo.experiments.sweep import Sweep

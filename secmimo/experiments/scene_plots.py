@@ -13,14 +13,14 @@ from secmimo.errors import InputError
 from secmimo.experiments.figure import PaperFigure
 from secmimo.io.atomic import FilePath, atomic_write, check_target
 from secmimo.io.paths import angles_deg
-from secmimo.model import rolls
-from secmimo.model.design import Design
-from secmimo.model.field_channel import respond
-from secmimo.model.field_patterns import TwoAnglePattern
-from secmimo.model.nodes import Array, Node, Paths, link_array
+from secmimo.links import rolls
+from secmimo.links.field_channel import respond
 from secmimo.report.result import Result, design_and_scheme, evaluate
+from secmimo.scene.field_patterns import TwoAnglePattern
+from secmimo.scene.nodes import Array, Node, Paths, link_array
 from secmimo.statement.baselines import scored_on
 from secmimo.statement.problem import Problem
+from secmimo.variables.design import Design
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Complex, Real, energy
 

@@ -11,11 +11,11 @@ from secmimo.io.atomic import FilePath
 from secmimo.io.fields import Fields, entries, table, write_dbm, write_degrees
 from secmimo.io.links import LINK_KEYS, LinkReader, write_link
 from secmimo.io.results import parse_orientations, write_orientations
-from secmimo.model.design import Design
 from secmimo.statement.constraint import Constraint
 from secmimo.statement.floors import MinReceivedPower, MinSecrecyRate
 from secmimo.statement.orientation import Codebook, Locked, Panels, TurnLimit, ZenithLimit
 from secmimo.statement.power import GroupPower, Interference, Leakage, NoiseShare, PerAntennaPower
+from secmimo.variables.design import Design
 
 _KINDS: dict[str, tuple[type[Constraint], tuple[str, ...]]] = {
     "per_antenna_power": (PerAntennaPower, ("limit_dbm",)),

@@ -14,8 +14,8 @@ from secmimo.io.folders import named_file
 from secmimo.io.matrices import read_matrix
 from secmimo.io.paths import PathTable
 from secmimo.io.patterns import parse_pattern, write_pattern
-from secmimo.model.field_patterns import GridPattern
-from secmimo.model.nodes import Array, Link, Paths, as_link, link_size
+from secmimo.scene.field_patterns import GridPattern
+from secmimo.scene.nodes import Array, Link, Paths, as_link, link_size
 
 _GEOMETRY_KEYS = ("shape", "elements", "position", "rotation", "spacing", "facing")
 ARRAY_KEYS = (*_GEOMETRY_KEYS, "pattern", "max_zenith_deg", "max_roll_deg")

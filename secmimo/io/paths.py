@@ -16,8 +16,8 @@ from secmimo.errors import InputError
 from secmimo.io.atomic import FilePath, checked_write
 from secmimo.io.fields import check_version
 from secmimo.io.tables import Table, as_csv, read_table
-from secmimo.model.nodes import Array, Paths
-from secmimo.model.polarisation import jones_azimuth, jones_directions
+from secmimo.links.polarisation import jones_azimuth, jones_directions
+from secmimo.scene.nodes import Array, Paths
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Real
 

@@ -14,13 +14,13 @@ from secmimo.io.decibels import NO_GAIN_DB, from_decibels, grid_gains
 from secmimo.io.far_fields.load import load_pattern
 from secmimo.io.fields import Fields, table, write_complex, write_degrees
 from secmimo.io.folders import named_file
-from secmimo.model.field_patterns import (
+from secmimo.scene.field_patterns import (
     GridPattern,
     IsotropicPattern,
     Tr38901Pattern,
     TwoAnglePattern,
 )
-from secmimo.model.patterns import CosinePattern, Pattern, TablePattern
+from secmimo.scene.patterns import CosinePattern, Pattern, TablePattern
 from secmimo_solvers.arrays import Real
 
 __all__ = ["load_pattern", "parse_pattern", "write_pattern"]

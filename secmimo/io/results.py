@@ -24,10 +24,10 @@ from secmimo.io.paths import angles_deg
 from secmimo.io.tables import as_csv
 from secmimo.io.text import MAX_TEXT_BYTES, as_json, read_document
 from secmimo.io.variables import ARRAY_SUFFIXES, read_variables, write_variables
-from secmimo.model.design import Design
 from secmimo.model.terms import SECRECY_RATE
 from secmimo.report.assessment import Assessment
 from secmimo.report.result import ConstraintReport, Evaluation, Result, Status
+from secmimo.variables.design import Design
 from secmimo_solvers.arrays import Real
 
 RESULT_SUFFIXES = (".json", *ARRAY_SUFFIXES)

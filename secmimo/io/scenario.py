@@ -24,8 +24,8 @@ from secmimo.io.objectives import parse_objective, write_objective
 from secmimo.io.patterns import parse_pattern, write_pattern
 from secmimo.io.text import as_json, as_toml, read_document
 from secmimo.io.uncertainty import parse_uncertainty, write_uncertainty
-from secmimo.model.nodes import Cluster, Node
-from secmimo.model.patterns import CosinePattern
+from secmimo.scene.nodes import Cluster, Node
+from secmimo.scene.patterns import CosinePattern
 from secmimo.statement.problem import XPR_DB, Problem
 
 SCENARIO_SUFFIXES = (".json", ".toml")

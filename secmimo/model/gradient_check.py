@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from secmimo.model.design import Design
 from secmimo.model.model import Model
 from secmimo.model.terms import SINGULAR_ADVICE, UNTRACED, Term
 from secmimo.model.view import Reading, probe
+from secmimo.variables.design import Design
 from secmimo_solvers.arrays import Real
 
 # An optimum often lies on a kink, so the check runs at a point nearby: each entry moves by up

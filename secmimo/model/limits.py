@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from secmimo.model.design import Design
-from secmimo.model.nodes import Link
 from secmimo.model.view import probe
+from secmimo.scene.nodes import Link
+from secmimo.variables.design import Design
 from secmimo_solvers.arrays import Complex, Index, Real, energy
 
 if TYPE_CHECKING:

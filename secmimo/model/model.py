@@ -14,18 +14,18 @@ from numpy.typing import ArrayLike
 
 from secmimo import checks
 from secmimo.errors import InputError
-from secmimo.model import rolls
-from secmimo.model.channel import Channel
-from secmimo.model.design import Design, unchecked
-from secmimo.model.field_channel import FieldChannel
+from secmimo.links import rolls
+from secmimo.links.channel import Channel
+from secmimo.links.field_channel import FieldChannel
+from secmimo.links.propagation import Propagation
 from secmimo.model.limits import Limit, LoadLimit, PowerLimit
 from secmimo.model.mount import OrientationLimit, build_mount
-from secmimo.model.nodes import Array, Link, Node, Paths, as_link, link_array
-from secmimo.model.propagation import Propagation
 from secmimo.model.rates import Listeners
 from secmimo.model.sampling import Sampler
 from secmimo.model.terms import Goal, Term, TermError, TermLimit, secrecy_rate
 from secmimo.model.view import Reading
+from secmimo.scene.nodes import Array, Link, Node, Paths, as_link, link_array
+from secmimo.variables.design import Design, unchecked
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Complex, Index, Real, energy
 

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from secmimo.errors import InfeasibleError, InputError
-from secmimo.model.design import Design
 from secmimo.model.limits import TOLERANCE, Limit
+from secmimo.variables.design import Design
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Index, Mask, Real
 

@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 
 from secmimo import checks
 from secmimo.errors import InputError
-from secmimo.model.channel import Channel
-from secmimo.model.design import Design
-from secmimo.model.nodes import Array
+from secmimo.links.channel import Channel
+from secmimo.scene.nodes import Array
+from secmimo.variables.design import Design
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Complex, Index, Real, adjoint
 

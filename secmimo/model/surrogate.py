@@ -17,8 +17,8 @@ from typing import Any
 
 import numpy as np
 
-from secmimo.model.design import Design
 from secmimo.model.model import Model
+from secmimo.variables.design import Design
 from secmimo_solvers.arrays import Complex, Real, adjoint
 
 

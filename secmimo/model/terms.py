@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from secmimo.errors import InputError
-from secmimo.model.design import Design
 from secmimo.model.limits import LoadLimit
-from secmimo.model.nodes import Link
 from secmimo.model.view import SIGNAL_NAMES, Gradients, Reading, View, probe
+from secmimo.scene.nodes import Link
+from secmimo.variables.design import Design
 from secmimo_solvers.arrays import Complex, Real
 
 if TYPE_CHECKING:

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from secmimo.model import rolls
-from secmimo.model.channel import Channel
-from secmimo.model.nodes import Array, Paths, as_link
+from secmimo.links import rolls
+from secmimo.links.channel import Channel
+from secmimo.scene.nodes import Array, Paths, as_link
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Complex, Real, adjoint, energy
 

@@ -12,7 +12,6 @@ import numpy as np
 
 from secmimo import checks
 from secmimo.errors import InputError
-from secmimo.model.design import Design
 from secmimo.model.limits import TOLERANCE
 from secmimo.model.sampling import ASSESSMENT, Sampler
 from secmimo.model.terms import SECRECY_RATE
@@ -20,6 +19,7 @@ from secmimo.report.assessment import Assessment
 from secmimo.statement.baselines import held_upright, scored_on
 from secmimo.statement.problem import Problem, violations
 from secmimo.units import watts_to_dbm
+from secmimo.variables.design import Design
 from secmimo_solvers.arrays import Real, energy
 
 _FRESH = 1000  # samples, which give a mean to about 0.05 bit/s/Hz

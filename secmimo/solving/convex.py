@@ -8,11 +8,11 @@ from cvxpy.atoms.affine.hstack import Hstack
 
 from secmimo.errors import InputError
 from secmimo.model import view
-from secmimo.model.design import Design
 from secmimo.model.limits import TOLERANCE, LoadLimit
 from secmimo.model.model import Model
 from secmimo.statement.constraint import SignalConstraint
 from secmimo.statement.problem import Problem
+from secmimo.variables.design import Design
 from secmimo_solvers.arrays import Complex, Index, Real
 from secmimo_solvers.conic import exact, has_concave_norm
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from secmimo.model.design import Design
 from secmimo.model.gradient_check import is_flat, is_step_function
 from secmimo.solving.initial import start_design
 from secmimo.solving.starts import unserved
 from secmimo.statement.problem import Problem
+from secmimo.variables.design import Design
 
 
 def dead_ends(problem: Problem, start: str | Design, end: Design, *, gained: bool) -> Iterator[str]:

@@ -6,12 +6,12 @@ import numpy as np
 
 from secmimo import checks
 from secmimo.errors import InfeasibleError, SolverError
-from secmimo.model.design import Design
 from secmimo.model.terms import UndefinedError
 from secmimo.model.view import probe
 from secmimo.solving import repair
 from secmimo.solving.starts import STARTS, aimed_boresights, first_signal, random_boresights
 from secmimo.statement.problem import Problem, violations
+from secmimo.variables.design import Design
 
 _FAINT = 0.03  # the amplitude of a random signal that is added, so that no column is zero
 _AMPLITUDES = (1.0, 0.5, 0.1, 1e-2, 1e-4)  # of a start, tried in turn until the terms are finite

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from secmimo.model.design import Design
 from secmimo.solving.blocks.base import Block, Updates
 from secmimo.solving.blocks.turning import OrientationBlock
 from secmimo.solving.methods import method_blocks
@@ -14,6 +13,7 @@ from secmimo.statement.baselines import held_throughout
 from secmimo.statement.idle import GIVEN_MATRICES, Review, review_fields
 from secmimo.statement.orientation import Locked
 from secmimo.statement.problem import Problem
+from secmimo.variables.design import Design
 
 
 def review_solve(

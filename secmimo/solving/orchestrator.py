@@ -8,7 +8,6 @@ from time import perf_counter
 import numpy as np
 
 from secmimo.errors import InfeasibleError, InputError, InputWarning, SolverError
-from secmimo.model.design import Design
 from secmimo.model.gradient_check import check_gradients
 from secmimo.model.limits import TOLERANCE
 from secmimo.model.terms import TermError
@@ -18,6 +17,7 @@ from secmimo.solving.blocks.base import Block, State, Updates
 from secmimo.solving.dead_ends import dead_ends
 from secmimo.solving.initial import start_design
 from secmimo.statement.problem import Problem, violations
+from secmimo.variables.design import Design
 
 Solver = Callable[[Problem, str | Design], Result]
 """A method with its settings: from a problem and a start to the result."""

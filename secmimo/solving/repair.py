@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from secmimo.errors import InfeasibleError, SolverError
-from secmimo.model.design import Design
 from secmimo.model.limits import TOLERANCE
 from secmimo.model.terms import UndefinedError
 from secmimo.statement.problem import Problem, shortfall, violations
+from secmimo.variables.design import Design
 from secmimo_solvers.arrays import Complex, Real, energy
 
 _BISECTIONS = 7  # of a logarithm, which leave a change at most 15% larger than it need be

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from secmimo.errors import InputError, InputWarning
-from secmimo.model.design import Design
 from secmimo.model.sampling import VALIDATION, Sampler
 from secmimo.report.result import Result, evaluate, in_turn
 from secmimo.solving.orchestrator import Solver
 from secmimo.statement.problem import Problem
+from secmimo.variables.design import Design
 
 _CHECKED = 4  # times the design's samples, on which it is checked
 _FITTED = 0.01  # of the objective: a lead on its own samples that costs about half of that

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from secmimo.errors import InputError
-from secmimo.model import rolls
-from secmimo.model.design import Design
+from secmimo.links import rolls
 from secmimo.model.limits import TOLERANCE
 from secmimo.model.mount import OrientationLimit
 from secmimo.model.terms import TermLimit
@@ -18,6 +17,7 @@ from secmimo.solving.starts import first_signal, random_boresights
 from secmimo.statement.baselines import HELD_ARRAYS, scored_on
 from secmimo.statement.orientation import Locked, select
 from secmimo.statement.problem import Problem
+from secmimo.variables.design import Design
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Real
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from secmimo import checks
 from secmimo.errors import InputError, InputWarning
-from secmimo.model.design import Design
 from secmimo.report.result import Result
 from secmimo.solving.blocks.base import Block, State
 from secmimo.solving.certificate import check_certifiable, upper_bound
@@ -22,6 +21,7 @@ from secmimo.solving.starts import STARTS
 from secmimo.statement.idle import IdleInputWarning, idle_messages
 from secmimo.statement.problem import Problem
 from secmimo.statement.slips import slips, unlimited_rolls
+from secmimo.variables.design import Design
 
 
 def solve(

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from secmimo.model.design import Design
 from secmimo.model.limits import ReceivedPower, SentPower
 from secmimo.model.model import Channels, Model
+from secmimo.variables.design import Design
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Complex, Index, Real, adjoint, energy
 

@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 
 from secmimo import checks
 from secmimo.errors import InputError
-from secmimo.model import rolls
-from secmimo.model.design import Design
+from secmimo.links import rolls
 from secmimo.model.gradient_check import check_near
 from secmimo.model.terms import Term
 from secmimo.model.view import Gradients, View
 from secmimo.statement.problem import Problem
+from secmimo.variables.design import Design
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Complex, Real
 

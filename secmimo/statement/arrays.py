@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from secmimo.model.field_patterns import TwoAnglePattern
 from secmimo.model.model import Model
-from secmimo.model.nodes import Array, link_array
-from secmimo.model.patterns import Pattern
+from secmimo.scene.field_patterns import TwoAnglePattern
+from secmimo.scene.nodes import Array, link_array
+from secmimo.scene.patterns import Pattern
 from secmimo.statement.problem import Problem
 from secmimo_solvers.arrays import Index, Mask
 

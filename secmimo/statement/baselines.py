@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from secmimo.model.design import Design
-from secmimo.model.field_patterns import TwoAnglePattern
 from secmimo.model.limits import TOLERANCE
 from secmimo.model.model import Model
-from secmimo.model.nodes import Node, Paths
-from secmimo.model.patterns import CosinePattern, Pattern
+from secmimo.scene.field_patterns import TwoAnglePattern
+from secmimo.scene.nodes import Node, Paths
+from secmimo.scene.patterns import CosinePattern, Pattern
 from secmimo.statement.orientation import select
 from secmimo.statement.problem import Problem
+from secmimo.variables.design import Design
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Complex, Mask, Real
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from secmimo import checks
 from secmimo.errors import InputError
-from secmimo.model.design import Design
 from secmimo.model.limits import TOLERANCE, Limit, LoadLimit
 from secmimo.model.model import Channels, Model
 from secmimo.model.view import probe
+from secmimo.variables.design import Design
 from secmimo_solvers.arrays import Complex, Real
 
 if TYPE_CHECKING:

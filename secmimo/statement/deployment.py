@@ -8,9 +8,9 @@ import numpy as np
 
 from secmimo import checks
 from secmimo.errors import InputError
-from secmimo.model.field_patterns import TwoAnglePattern
-from secmimo.model.nodes import Array, Cluster, Node
-from secmimo.model.patterns import CosinePattern, Pattern
+from secmimo.scene.field_patterns import TwoAnglePattern
+from secmimo.scene.nodes import Array, Cluster, Node
+from secmimo.scene.patterns import CosinePattern, Pattern
 from secmimo.statement.constraint import Constraint
 from secmimo.statement.problem import EAVESDROPPING, MESSAGES, SCATTERING, XPR_DB, Problem
 from secmimo.statement.terms import Objective, check_objective

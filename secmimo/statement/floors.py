@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from secmimo import checks
 from secmimo.errors import InputError
 from secmimo.model.model import Model
-from secmimo.model.nodes import Array, Link, Paths, as_link
 from secmimo.model.terms import PowerFloor, RateFloor, Term
 from secmimo.model.view import View
+from secmimo.scene.nodes import Array, Link, Paths, as_link
 from secmimo.statement.constraint import Constraint
 from secmimo_solvers.arrays import Real
 

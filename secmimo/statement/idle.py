@@ -12,11 +12,11 @@ from typing import TypeAlias
 import numpy as np
 
 from secmimo.errors import InputWarning
-from secmimo.model.field_patterns import TwoAnglePattern
 from secmimo.model.limits import TOLERANCE
 from secmimo.model.mount import OrientationLimit, Zeniths
-from secmimo.model.nodes import Array, link_array
-from secmimo.model.patterns import Pattern
+from secmimo.scene.field_patterns import TwoAnglePattern
+from secmimo.scene.nodes import Array, link_array
+from secmimo.scene.patterns import Pattern
 from secmimo.statement.arrays import roll_matters, turning_arrays
 from secmimo.statement.floors import MinSecrecyRate
 from secmimo.statement.orientation import Locked, select

@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike
 
 from secmimo import checks
 from secmimo.errors import InputError
-from secmimo.model.design import Design
+from secmimo.links.rolls import as_points
 from secmimo.model.model import Model
 from secmimo.model.mount import Codewords, SharedMotors, Turns, Zeniths
-from secmimo.model.rolls import as_points
 from secmimo.statement.constraint import Constraint
+from secmimo.variables.design import Design
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Index, Real
 

@@ -15,7 +15,7 @@ from secmimo import checks
 from secmimo.errors import InputError
 from secmimo.model.limits import ReceivedPower, SentPower
 from secmimo.model.model import Channels, Model
-from secmimo.model.nodes import Array, Link, Paths, as_link
+from secmimo.scene.nodes import Array, Link, Paths, as_link
 from secmimo.statement.constraint import SignalConstraint
 from secmimo_solvers.arrays import Index, Real
 

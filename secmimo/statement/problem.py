@@ -12,16 +12,16 @@ from numpy.typing import ArrayLike
 
 from secmimo import checks
 from secmimo.errors import InputError
-from secmimo.model.design import Design
-from secmimo.model.field_patterns import TwoAnglePattern
+from secmimo.links.propagation import Propagation
 from secmimo.model.model import Channels, Model
-from secmimo.model.nodes import Array, Cluster, Node, Paths, link_array, roll_limit
-from secmimo.model.pattern_content import PatternWatch
-from secmimo.model.patterns import CosinePattern, Pattern
-from secmimo.model.propagation import Propagation
+from secmimo.scene.field_patterns import TwoAnglePattern
+from secmimo.scene.nodes import Array, Cluster, Node, Paths, link_array, roll_limit
+from secmimo.scene.pattern_content import PatternWatch
+from secmimo.scene.patterns import CosinePattern, Pattern
 from secmimo.statement.constraint import Constraint
 from secmimo.statement.terms import Objective, check_objective
 from secmimo.statement.uncertainty import Uncertainty
+from secmimo.variables.design import Design
 from secmimo_solvers import caps
 
 SCATTERING = ("printed", "bistatic")

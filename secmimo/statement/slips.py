@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from secmimo.model.field_patterns import TwoAnglePattern
 from secmimo.model.limits import SentPower
-from secmimo.model.nodes import Array, Node
-from secmimo.model.patterns import Pattern
+from secmimo.scene.field_patterns import TwoAnglePattern
+from secmimo.scene.nodes import Array, Node
+from secmimo.scene.patterns import Pattern
 from secmimo.statement.arrays import free_to_roll
 from secmimo.statement.baselines import held_throughout
 from secmimo.statement.orientation import Codebook, TurnLimit, select

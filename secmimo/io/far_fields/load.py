@@ -21,7 +21,7 @@ from secmimo.io.far_fields.sphere import Grid, as_grid
 from secmimo.io.far_fields.table import read_pattern_table
 from secmimo.io.tables import read_table
 from secmimo.io.text import read_text
-from secmimo.model.field_patterns import GridPattern, mean_gain
+from secmimo.scene.field_patterns import GridPattern, mean_gain
 from secmimo_solvers.arrays import Complex
 
 MAX_FAR_FIELD_BYTES = 128 * 2**20  # about twenty frequencies on a grid of one degree

@@ -8,7 +8,7 @@ import numpy as np
 
 from secmimo.errors import InputError
 from secmimo.io.far_fields.samples import Samples
-from secmimo.model.field_patterns import MISMATCH, check_grid
+from secmimo.scene.field_patterns import MISMATCH, check_grid
 from secmimo_solvers.arrays import Complex, Index, Mask, Real
 
 _SAME_DEG = 0.05  # nearer angles are one; it covers radians printed with three decimals

@@ -11,7 +11,7 @@ import numpy as np
 
 from secmimo import checks
 from secmimo.errors import InputError, InputWarning
-from secmimo.model.nodes import Array, Paths
+from secmimo.scene.nodes import Array, Paths
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Real
 

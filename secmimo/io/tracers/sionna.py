@@ -10,8 +10,8 @@ import numpy as np
 
 from secmimo import checks
 from secmimo.errors import InputError, InputWarning
-from secmimo.model.nodes import Array, Paths
-from secmimo.model.polarisation import jones_directions
+from secmimo.links.polarisation import jones_directions
+from secmimo.scene.nodes import Array, Paths
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Complex, Mask, Real
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from secmimo.model import rolls
+from secmimo.links import rolls
 from secmimo.solving.ascent.local import LocalSearch
 from secmimo.solving.ascent.scheduling import scheduled
 from secmimo.solving.ascent.types import Point

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from secmimo.model.channel import Channel
+from secmimo.links.channel import Channel
 from secmimo.model.model import Model
 from secmimo.model.view import Reading, probe
 from secmimo.solving.ascent.written import Traced

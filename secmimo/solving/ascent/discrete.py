@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from secmimo.model.design import Design
 from secmimo.solving.ascent.local import EXACT, FINE, LocalSearch, copy
 from secmimo.solving.ascent.types import Point, Report
+from secmimo.variables.design import Design
 
 _NEAREST = 32  # codewords that a motor tries in one turn
 _FORBIDDEN = 1e4  # units of the objective for each unit of such an excess: more than any gain

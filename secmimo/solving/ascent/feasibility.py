@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from secmimo.errors import InfeasibleError
-from secmimo.model.design import Design
 from secmimo.model.gradient_check import check_gradients, is_flat
 from secmimo.model.mount import Codewords
 from secmimo.model.terms import RateFloor
@@ -22,6 +21,7 @@ from secmimo.solving.starts import first_signal, unserved
 from secmimo.statement.objectives import MaxMin
 from secmimo.statement.problem import Problem, shortfall
 from secmimo.statement.terms import Minimise, Objective
+from secmimo.variables.design import Design
 
 _RANDOM_STARTS = 4  # that only seek to meet the limits
 _EFFORT = 2.0  # of the last search, as calling a draw infeasible biases a whole curve

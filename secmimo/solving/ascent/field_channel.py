@@ -7,7 +7,7 @@ parts of the response, and then the imaginary ones.
 
 import math
 
-from secmimo.model.rolls import SCALE
+from secmimo.links.rolls import SCALE
 from secmimo.solving.ascent.types import FieldGeometry
 from secmimo_solvers import dense
 from secmimo_solvers.arrays import Complex, Real

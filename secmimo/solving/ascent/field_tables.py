@@ -13,10 +13,10 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from secmimo.model.field_channel import FieldChannel, respond
-from secmimo.model.field_patterns import TwoAnglePattern
-from secmimo.model.pattern_content import content, same_pattern
-from secmimo.model.patterns import Pattern
+from secmimo.links.field_channel import FieldChannel, respond
+from secmimo.scene.field_patterns import TwoAnglePattern
+from secmimo.scene.pattern_content import content, same_pattern
+from secmimo.scene.patterns import Pattern
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Index, Real
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from secmimo.model.channel import Channel
-from secmimo.model.field_channel import FieldChannel
+from secmimo.links.channel import Channel
+from secmimo.links.field_channel import FieldChannel
 from secmimo.model.model import Model
-from secmimo.model.patterns import Pattern, has_cosine_formula, peak_amplitude
+from secmimo.scene.patterns import Pattern, has_cosine_formula, peak_amplitude
 from secmimo.solving.ascent.field_tables import field_tables
 from secmimo.solving.ascent.types import FieldGeometry, Geometry
 from secmimo_solvers import caps

@@ -5,19 +5,19 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from secmimo.model.channel import Channel
-from secmimo.model.design import Design
+from secmimo.links.channel import Channel
 from secmimo.model.limits import TOLERANCE, PowerLimit, ReceivedPower, SentPower
 from secmimo.model.model import Model
-from secmimo.model.nodes import Link, link_size
 from secmimo.model.terms import PowerFloor, RateFloor, TermLimit
 from secmimo.model.view import SIGNAL_NAMES, probe
+from secmimo.scene.nodes import Link, link_size
 from secmimo.solving.ascent import ceilings, geometry
 from secmimo.solving.ascent.sampled_term import SampledTerm
 from secmimo.solving.ascent.types import TERM, Goal, Nodes, PowerLimits
 from secmimo.solving.ascent.written import Traced
 from secmimo.solving.starts import aim, isotropic_snr
 from secmimo.statement.constraint import ConvexLimit
+from secmimo.variables.design import Design
 from secmimo_solvers.arrays import Index, Real
 from secmimo_solvers.lagrangian import LINEAR, Scaling
 

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from secmimo.model.field_patterns import IsotropicPattern
 from secmimo.model.model import Model
-from secmimo.model.nodes import Array, Node
+from secmimo.scene.field_patterns import IsotropicPattern
+from secmimo.scene.nodes import Array, Node
 from secmimo.solving.ascent.local import EXACT, LocalSearch
 from secmimo.solving.starts import first_signal
 from secmimo.statement.problem import Problem

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from secmimo.model.design import Design
 from secmimo.model.terms import UndefinedError
 from secmimo.solving import repair
 from secmimo.solving.ascent import calibration, geometry, kernel
@@ -23,6 +22,7 @@ from secmimo.solving.ascent.types import (
 from secmimo.solving.ascent.written import Callback
 from secmimo.solving.starts import first_signal
 from secmimo.statement.problem import Problem
+from secmimo.variables.design import Design
 from secmimo_solvers import lagrangian
 from secmimo_solvers.arrays import Complex, Real, adjoint, energy
 from secmimo_solvers.memory import Memory

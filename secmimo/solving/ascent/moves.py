@@ -10,8 +10,8 @@ from collections import Counter
 
 import numpy as np
 
-from secmimo.model.field_patterns import IsotropicPattern, Tr38901Pattern
-from secmimo.model.patterns import CosinePattern
+from secmimo.scene.field_patterns import IsotropicPattern, Tr38901Pattern
+from secmimo.scene.patterns import CosinePattern
 from secmimo.solving.ascent.local import MEDIUM, LocalSearch, copy
 from secmimo.solving.ascent.types import Point
 from secmimo_solvers import caps

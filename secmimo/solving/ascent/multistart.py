@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from secmimo.model.design import Design
 from secmimo.model.model import Model
-from secmimo.model.patterns import CosinePattern
+from secmimo.scene.patterns import CosinePattern
 from secmimo.solving.ascent.candidates import Candidates
 from secmimo.solving.ascent.local import FINE, MEDIUM, ROUGH, LocalSearch
 from secmimo.solving.ascent.moves import Moves, has_ripples
 from secmimo.solving.ascent.types import Point, Stage
+from secmimo.variables.design import Design
 from secmimo_solvers import threads
 from secmimo_solvers.arrays import Index, Real, energy
 from secmimo_solvers.multistart import Tally, margin

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from secmimo.model.design import Design
 from secmimo.model.limits import PowerLimit
 from secmimo.model.terms import PowerFloor, TermLimit
 from secmimo.solving import repair
@@ -31,6 +30,7 @@ from secmimo.solving.ascent.types import (
     Report,
     Stage,
 )
+from secmimo.variables.design import Design
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Real, energy
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from secmimo.model.channel import Channel
+from secmimo.links.channel import Channel
 from secmimo.model.terms import Backward, Term
 from secmimo.model.view import Gradients, Reading
 from secmimo.solving.ascent.types import VALUES, Point, Report

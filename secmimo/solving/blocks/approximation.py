@@ -15,11 +15,11 @@ import cvxpy as cp
 import numpy as np
 from scipy.linalg import block_diag
 
-from secmimo.model.design import Design
 from secmimo.model.limits import TOLERANCE
 from secmimo.model.model import Model
 from secmimo.model.terms import TermLimit
 from secmimo.model.view import Reading
+from secmimo.variables.design import Design
 from secmimo_solvers.arrays import Complex, Real, adjoint, energy
 
 _STEP = 1e-7  # of the differences of the gradient: far inside a null of 120 dB

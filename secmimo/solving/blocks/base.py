@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from secmimo.errors import InputError
-from secmimo.model.design import Design
 from secmimo.model.limits import Limit
 from secmimo.model.model import Model
 from secmimo.model.mount import Codewords
 from secmimo.model.surrogate import Surrogate
 from secmimo.statement.constraint import Constraint
 from secmimo.statement.problem import Problem
+from secmimo.variables.design import Design
 from secmimo_solvers.arrays import Real
 
 

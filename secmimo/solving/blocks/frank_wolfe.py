@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from secmimo import checks
-from secmimo.model.channel import Terms
+from secmimo.links.channel import Terms
 from secmimo.solving.blocks.base import State
 from secmimo.solving.blocks.turning import OrientationBlock, Turning
 from secmimo.statement.constraint import Constraint

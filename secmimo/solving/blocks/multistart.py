@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from secmimo import checks
-from secmimo.model.design import Design
 from secmimo.model.gradient_check import is_flat
 from secmimo.solving.blocks.base import State
 from secmimo.solving.blocks.joint import CompiledBlock, JointAscent, improved, local_search
 from secmimo.solving.initial import start_design
 from secmimo.solving.starts import unserved
+from secmimo.variables.design import Design
 
 _RANKING = 0.1  # the gradient at which a signal is good enough to compare; `JointAscent` refines it
 

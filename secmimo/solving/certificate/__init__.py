@@ -4,11 +4,11 @@ import numpy as np
 
 from secmimo import checks
 from secmimo.errors import InputError
-from secmimo.model.design import Design
 from secmimo.report.result import Result, design_and_scheme
 from secmimo.solving.certificate.pair import pair_bound
 from secmimo.statement.baselines import scored_on
 from secmimo.statement.problem import Problem
+from secmimo.variables.design import Design
 
 
 def check_certifiable(problem: Problem) -> None:

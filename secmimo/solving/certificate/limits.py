@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import block_diag
 
-from secmimo.model.design import Design
 from secmimo.model.limits import TOLERANCE, ReceivedPower, SentPower
 from secmimo.model.model import Model
 from secmimo.solving.certificate.joint import Pair, Program, joint_bound, unknowns
+from secmimo.variables.design import Design
 from secmimo_solvers.arrays import Complex, Real, adjoint
 
 MAX_COORDINATES = 128  # a Newton step costs their cube: about a second in all at this size

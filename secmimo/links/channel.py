@@ -17,7 +17,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from secmimo.model.patterns import traced_amplitude
+from secmimo.scene.patterns import traced_amplitude
 from secmimo_solvers.arrays import Complex, Index, Real
 
 Terms = Callable[[int], tuple[Real, Complex]]

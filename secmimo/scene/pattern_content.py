@@ -9,13 +9,13 @@ from collections.abc import Hashable, Iterable
 
 import numpy as np
 
-from secmimo.model.field_patterns import (
+from secmimo.scene.field_patterns import (
     GridPattern,
     IsotropicPattern,
     Tr38901Pattern,
     TwoAnglePattern,
 )
-from secmimo.model.patterns import CosinePattern, Pattern, TablePattern
+from secmimo.scene.patterns import CosinePattern, Pattern, TablePattern
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Complex, Real
 

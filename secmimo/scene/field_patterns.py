@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 
 from secmimo import checks
 from secmimo.errors import InputError, InputWarning
-from secmimo.model.phase_centre import FarField, check_centred, phase_centre, recentring
-from secmimo.model.read_only import ReadOnlyCopies
+from secmimo.scene.phase_centre import FarField, check_centred, phase_centre, recentring
+from secmimo.scene.read_only import ReadOnlyCopies
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Complex, Real
 

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from secmimo import checks
 from secmimo.errors import InputError
-from secmimo.model.field_patterns import TwoAnglePattern
-from secmimo.model.patterns import Pattern
-from secmimo.model.read_only import ReadOnlyCopies
+from secmimo.scene.field_patterns import TwoAnglePattern
+from secmimo.scene.patterns import Pattern
+from secmimo.scene.read_only import ReadOnlyCopies
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Complex, Real
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from secmimo import checks
 from secmimo.errors import InputError
-from secmimo.model import polarisation
-from secmimo.model.channel import Channel
-from secmimo.model.field_channel import FieldChannel, couple, respond
-from secmimo.model.field_patterns import TwoAnglePattern
-from secmimo.model.nodes import Array, Cluster, Link, Paths, link_array, link_size
-from secmimo.model.pattern_content import same_pattern
-from secmimo.model.patterns import CosinePattern, Pattern
+from secmimo.links import polarisation
+from secmimo.links.channel import Channel
+from secmimo.links.field_channel import FieldChannel, couple, respond
+from secmimo.scene.field_patterns import TwoAnglePattern
+from secmimo.scene.nodes import Array, Cluster, Link, Paths, link_array, link_size
+from secmimo.scene.pattern_content import same_pattern
+from secmimo.scene.patterns import CosinePattern, Pattern
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Complex, Real
 

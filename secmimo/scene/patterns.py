@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from secmimo import checks
 from secmimo.errors import InputError
-from secmimo.model.read_only import ReadOnlyCopies
+from secmimo.scene.read_only import ReadOnlyCopies
 from secmimo_solvers.arrays import Real
 
 

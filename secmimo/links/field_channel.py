@@ -10,9 +10,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from secmimo.model import rolls
-from secmimo.model.channel import Channel
-from secmimo.model.field_patterns import TwoAnglePattern
+from secmimo.links import rolls
+from secmimo.links.channel import Channel
+from secmimo.scene.field_patterns import TwoAnglePattern
 from secmimo_solvers.arrays import Complex, Index, Mask, Real
 
 _STEP = 1e-6  # of central differences, at which both of their errors are near 1e-10
