@@ -17,9 +17,10 @@ from typing import NamedTuple
 import numpy as np
 
 from secmimo import Deployment
-from secmimo.experiments import Sweep, load_results, load_sweep, reproduce, run_sweep, store
+from secmimo.experiments import Sweep, load_results, load_sweep, reproduce, run_sweep
 from secmimo.experiments.paper import FIGURES
 from secmimo.experiments.statistics import Paired
+from secmimo.experiments.storage import database, manifest
 
 TRIALS = {"auto": 100, "paper": 30, "sensitivity": 30}
 SLACK = 0.005  # by which one scheme may fall short of another that it contains
@@ -155,15 +156,15 @@ def read_stage(out, stage):
     runs = [(path.parent, load_sweep(path)) for path in copies if path.exists()]
     found = {}
     for folder, sweep in runs + extras(out, stage):
-        if not (folder / store.MANIFEST).exists():
+        if not (folder / manifest.MANIFEST).exists():
             continue
-        layout = store.read_layout(folder)
-        with store.connect(folder) as solves:
+        layout = manifest.read_layout(folder)
+        with database.connect(folder) as solves:
             for solve in itertools.chain.from_iterable(solves.chunks(layout)):
                 trial, index = divmod(solve.row, layout.cells)
                 cell = sweep.plan.cells[index]
                 trials = found.setdefault(Point(cell.deployment, cell.scheme), {})
-                trials[trial] = None if solve.status == store.FAILED else solve
+                trials[trial] = None if solve.status == database.FAILED else solve
     return found
 
 
@@ -249,7 +250,7 @@ def order_table(data):
 def growth_table(out):
     rows = []
     for name in ("fig3", "fig4", "fig6"):
-        if not (out / "auto" / name / store.MANIFEST).exists():
+        if not (out / "auto" / name / manifest.MANIFEST).exists():
             continue
         summary = load_results(out / "auto" / name).summary()
         axis = summary.columns[3]

@@ -11,7 +11,7 @@ import secmimo
 from secmimo.cli import main
 from secmimo.experiments import load_sweep
 from secmimo.experiments.paper import FIGURES, figure_file
-from secmimo.experiments.store import Solve
+from secmimo.experiments.storage.database import RowOutcome
 
 pytestmark = pytest.mark.filterwarnings("error::secmimo.errors.InputWarning")
 
@@ -70,7 +70,9 @@ def test_several_figures_get_a_folder_each_and_a_report(tmp_path, capsys):
 
 def test_the_report_counts_draws_that_break_the_order():
     def solves(*rates):
-        return {trial: rate and Solve(trial, "stalled", rate) for trial, rate in enumerate(rates)}
+        return {
+            trial: rate and RowOutcome(trial, "stalled", rate) for trial, rate in enumerate(rates)
+        }
 
     data = {
         reproduction.point({}): solves(10, 9.96, 9, None),

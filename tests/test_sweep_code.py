@@ -10,9 +10,10 @@ import pytest
 
 import secmimo
 from secmimo import AtMost, Deployment, InputError, InputWarning
-from secmimo.experiments import Sweep, parcel, run_sweep, runner, worker
-from secmimo.experiments.reach import Reach
-from secmimo.experiments.record import CodeRecord
+from secmimo.experiments import Sweep, run_sweep
+from secmimo.experiments.fingerprint.user_code import UserCode
+from secmimo.experiments.running import runner, transfer, worker
+from secmimo.experiments.storage.code_record import CodeRecord
 from test_sweep_goals import Here
 
 TINY = Deployment(
@@ -83,7 +84,7 @@ def rate_at(watts, seed=0):
 
 
 def record_of(term):
-    return CodeRecord(Reach(term).record)
+    return CodeRecord(UserCode(term).record)
 
 
 ROUTES = {
@@ -141,7 +142,7 @@ class View:
 def as_in_a_worker(project, term):
     """The term after the way that it goes to a worker, which imports the modules anew."""
     sweep = sweep_of(term)
-    payload = parcel.pack(sweep, Reach(sweep.deployment))
+    payload = transfer.pack(sweep, UserCode(sweep.deployment))
     project.forget()
     return worker._current.load(payload).deployment.constraints[0].function
 
@@ -209,7 +210,7 @@ def test_a_lasting_worker_keeps_nothing_from_the_sweep_before(project):
     payloads = []
     for setting in "mod.TABLE['limit'] = 0.25\nmod.Settings.factor = lambda self: 0.5", "":
         sweep = sweep_of(project.script(f"from study import mod\nterm = mod.term\n{setting}"))
-        payloads.append(parcel.pack(sweep, Reach(sweep.deployment)))
+        payloads.append(transfer.pack(sweep, UserCode(sweep.deployment)))
     project.forget()
     for index, value in (0, 8), (1, 1), (0, 8):
         sweep = worker._current.load(payloads[index])
@@ -307,7 +308,7 @@ def test_an_older_folder_resumes_with_a_warning_and_then_has_a_record(project, r
     ],
 )
 def test_what_cannot_be_seen_is_said(project, script, warning):
-    found = Reach(project.script(script)).blind_spots
+    found = UserCode(project.script(script)).blind_spots
     assert [warning in each for each in found] == ([] if warning is None else [True])
 
 

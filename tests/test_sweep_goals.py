@@ -14,10 +14,11 @@ import pytest
 import secmimo
 from secmimo import Deployment, InputError, MinSecrecyRate, PerAntennaPower, Uncertainty
 from secmimo.cli import main
-from secmimo.experiments import Sweep, load_results, load_sweep, parcel, run_sweep, runner, worker
-from secmimo.experiments.engines import LocalEngine
-from secmimo.experiments.identity import differences, identify
-from secmimo.experiments.reach import Reach
+from secmimo.experiments import Sweep, load_results, load_sweep, run_sweep
+from secmimo.experiments.fingerprint.user_code import UserCode
+from secmimo.experiments.running import runner, transfer, worker
+from secmimo.experiments.running.engines import LocalEngine
+from secmimo.experiments.storage.settings import differences, identify
 from secmimo.uncertainty import Ball
 from test_sweep_output import Flaky
 
@@ -299,7 +300,7 @@ def test_one_worker_loads_what_later_points_need(monkeypatch):
     monkeypatch.setattr("secmimo.solving.ascent.loading.load", lambda m: seen.append(m.errors))
     errors = {"exact": None, "shaky": Uncertainty(pointing_deg=1)}
     sweep = Sweep(deployment=SMALL, vary={"uncertainty": errors})
-    worker.warm(parcel.pack(sweep, Reach([])))
+    worker.warm(transfer.pack(sweep, UserCode([])))
     assert {each is None for each in seen} == {True, False}
 
 

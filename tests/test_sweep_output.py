@@ -13,13 +13,14 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from secmimo import InputError, SolverError
-from secmimo.experiments import Sweep, load_results, run_sweep, store
-from secmimo.experiments.dispatch import MAX_BATCH, dispatch
-from secmimo.experiments.engines import Engine
-from secmimo.experiments.identity import identify
-from secmimo.experiments.record import CodeRecord
+from secmimo.experiments import Sweep, load_results, run_sweep
+from secmimo.experiments.running.dispatch import MAX_BATCH, dispatch
+from secmimo.experiments.running.engines import Engine
 from secmimo.experiments.statistics import Paired
-from secmimo.experiments.store import FAILED, Solve
+from secmimo.experiments.storage import database, manifest
+from secmimo.experiments.storage.code_record import CodeRecord
+from secmimo.experiments.storage.database import FAILED, RowOutcome
+from secmimo.experiments.storage.settings import identify
 
 
 class Flaky(Engine):
@@ -39,7 +40,9 @@ class Flaky(Engine):
         reached = set(rows[: self.pace])
         dies = reached & (self.deadly | self.unlucky)
         self.unlucky -= reached
-        return self.ended(None if dies else [Solve(row, "ok", 1.0) for row in rows[: self.pace]])
+        return self.ended(
+            None if dies else [RowOutcome(row, "ok", 1.0) for row in rows[: self.pace]]
+        )
 
     def ended(self, value):
         self.running += 1
@@ -89,13 +92,13 @@ def test_the_interval_of_a_percent_gain_covers_the_truth_19_times_in_20():
 def fill(folder, sweep, rates):
     """Store the rates (trials, cells) in a shuffled order; NaN is a failed solve."""
     solves = [
-        Solve(row, FAILED, error="SolverError: no")
+        RowOutcome(row, FAILED, error="SolverError: no")
         if np.isnan(rate)
-        else Solve(row, "stalled", rate, 1 + row % 3, 0.1, "", history(rate, row).tobytes())
+        else RowOutcome(row, "stalled", rate, 1 + row % 3, 0.1, "", history(rate, row).tobytes())
         for row, rate in enumerate(np.ravel(rates).tolist())
     ]
-    claim = store.claim(folder, identify(sweep), CodeRecord(), sweep.plan.layout)
-    with claim, store.connect(folder) as stored:
+    claim = manifest.claim(folder, identify(sweep), CodeRecord(), sweep.plan.layout)
+    with claim, database.connect(folder) as stored:
         stored.add(solves[i] for i in np.random.default_rng(0).permutation(len(solves)))
     return load_results(folder)
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from secmimo.experiments.paper import reproduce
     from secmimo.experiments.results import SweepResults, load_results
-    from secmimo.experiments.runner import run_sweep
+    from secmimo.experiments.running.runner import run_sweep
     from secmimo.experiments.scene_plots import draw_scene, plot_design
     from secmimo.experiments.sweep import Sweep
     from secmimo.experiments.sweep_file import load_sweep
@@ -31,7 +31,7 @@ _MODULES = {
     "load_sweep": "sweep_file",
     "plot_design": "scene_plots",
     "reproduce": "paper",
-    "run_sweep": "runner",
+    "run_sweep": "running.runner",
 }
 
 

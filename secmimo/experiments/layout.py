@@ -39,7 +39,7 @@ class Axis:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Layout:
+class SweepLayout:
     """Rows count through the curves first, then the points, then the trials.
 
     So further trials only append rows. A cell is one curve at one point.
@@ -56,7 +56,7 @@ class Layout:
     variants: list[Variant] = field(default_factory=list)  # likewise; empty if all are alike
 
     @classmethod
-    def from_dict(cls, fields: Mapping[str, Any]) -> "Layout":
+    def from_dict(cls, fields: Mapping[str, Any]) -> "SweepLayout":
         """The inverse of `as_dict`."""
         curves = [Curve(**curve) for curve in fields["curves"]]
         axes = [Axis(**axis) for axis in fields["axes"]]

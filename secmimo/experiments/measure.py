@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from secmimo import checks
 from secmimo.errors import InputError
-from secmimo.experiments.contents import Fingerprint
+from secmimo.experiments.fingerprint.values import Fingerprint
 from secmimo.model.terms import SECRECY_RATE
 from secmimo.statement.problem import Problem
 from secmimo.statement.terms import Maximise, Minimise

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from secmimo.experiments.layout import Layout
+from secmimo.experiments.layout import SweepLayout
 from secmimo.experiments.measure import DBM, RATE_UNIT
 from secmimo.model.terms import SECRECY_RATE
 
 
-def table(layout: Layout, summary: pd.DataFrame) -> pd.DataFrame:
+def table(layout: SweepLayout, summary: pd.DataFrame) -> pd.DataFrame:
     """The columns that say something about this sweep, as text."""
     name, unit = layout.measure.words(layout.measure.choose(None))
     counts = ["solved", *["infeasible"] * bool(summary["infeasible"].any()), "failed"]
@@ -27,7 +27,7 @@ def table(layout: Layout, summary: pd.DataFrame) -> pd.DataFrame:
     return shown
 
 
-def counts(layout: Layout, summary: pd.DataFrame) -> str:
+def counts(layout: SweepLayout, summary: pd.DataFrame) -> str:
     """How all the rows have ended."""
     solved, infeasible, failed = (summary[key].sum() for key in ("solved", "infeasible", "failed"))
     parts = [f"{solved} solved", *[f"{infeasible} infeasible"] * bool(infeasible)]
@@ -35,7 +35,7 @@ def counts(layout: Layout, summary: pd.DataFrame) -> str:
     return ", ".join([*parts, f"{failed} failed", *[f"{missing} not run yet"] * bool(missing)])
 
 
-def notes(layout: Layout, summary: pd.DataFrame) -> list[str]:
+def notes(layout: SweepLayout, summary: pd.DataFrame) -> list[str]:
     """What the means are, unless they are of the secrecy rate on every draw."""
     measure, lines = layout.measure, []
     name, unit = measure.words(measure.choose(None))
@@ -53,7 +53,7 @@ def notes(layout: Layout, summary: pd.DataFrame) -> list[str]:
     return lines
 
 
-def _unlike_curves(layout: Layout) -> list[str]:
+def _unlike_curves(layout: SweepLayout) -> list[str]:
     names = layout.annotated_curves(layout.measure.choose(None))
     if names == [curve.label for curve in layout.curves]:
         return []

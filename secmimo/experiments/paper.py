@@ -45,7 +45,7 @@ def reproduce(
     Returns:
         The results of each figure, by its name.
     """
-    from secmimo.experiments.runner import run_sweep
+    from secmimo.experiments.running.runner import run_sweep
 
     listed = [figures] if isinstance(figures, str) else checks.items("figures", figures, str)
     texts = {name.lower(): figure_file(name.lower(), method, scattering) for name in listed}

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from secmimo import checks
 from secmimo.errors import InputError
 from secmimo.experiments import dotted, slips
-from secmimo.experiments.layout import Axis, Curve, Label, Layout, find_baseline
+from secmimo.experiments.layout import Axis, Curve, Label, SweepLayout, find_baseline
 from secmimo.solving.blocks.base import Block
 from secmimo.solving.blocks.linear import MaximumRatio, ZeroForcing
 from secmimo.solving.methods import METHODS, method_blocks
@@ -110,8 +110,8 @@ def _curves(sweep: "Sweep") -> list[tuple[Curve, dict[str, Any]]]:
     return found
 
 
-def _layout(sweep: "Sweep", curves: list[Curve]) -> Layout:
-    return Layout(
+def _layout(sweep: "Sweep", curves: list[Curve]) -> SweepLayout:
+    return SweepLayout(
         curves=curves,
         axes=[_axis(name, values) for name, values in sweep.vary.items()],
         trials=sweep.trials,

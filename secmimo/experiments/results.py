@@ -12,11 +12,12 @@ import pandas as pd
 
 from secmimo import checks
 from secmimo.errors import InputError
-from secmimo.experiments import overview, store
-from secmimo.experiments.layout import Layout, find_baseline
+from secmimo.experiments import overview
+from secmimo.experiments.layout import SweepLayout, find_baseline
 from secmimo.experiments.measure import DBM
 from secmimo.experiments.spreadsheet import write_csv
 from secmimo.experiments.statistics import Paired
+from secmimo.experiments.storage import database, manifest
 from secmimo.experiments.variants import annotated, are_alike
 from secmimo.io.atomic import FilePath, atomic_write
 from secmimo_solvers.arrays import Real
@@ -40,19 +41,19 @@ class SweepResults:
         folder: Where the sweep is stored.
     """
 
-    def __init__(self, folder: Path, layout: Layout) -> None:
+    def __init__(self, folder: Path, layout: SweepLayout) -> None:
         self.folder = folder.absolute()
         self._layout = layout
 
     @property
     def failed(self) -> int:
         """The number of solves that failed."""
-        return sum(1 for _ in self._with_status(store.FAILED))
+        return sum(1 for _ in self._with_status(database.FAILED))
 
     @property
     def infeasible(self) -> int:
         """The number of solves that found no design within the constraints."""
-        return sum(1 for _ in self._with_status(store.INFEASIBLE))
+        return sum(1 for _ in self._with_status(database.INFEASIBLE))
 
     def rows(self) -> pd.DataFrame:
         """One row for each solve, as in results.csv. A failed or infeasible one has NaN."""
@@ -86,7 +87,8 @@ class SweepResults:
             Paired(layout.cells),
         )
         ended = {
-            key: np.zeros(layout.cells, int) for key in ("solved", store.FAILED, store.INFEASIBLE)
+            key: np.zeros(layout.cells, int)
+            for key in ("solved", database.FAILED, database.INFEASIBLE)
         }
         for solves in _chunks(self.folder, self._layout):
             for solve in solves:
@@ -97,14 +99,14 @@ class SweepResults:
                 if key == quantity:
                     gains.add(values, np.where(alike, values[:, partner], np.nan))
         frame = pd.DataFrame(layout.names())
-        frame["solved"], frame["failed"] = ended["solved"], ended[store.FAILED]
+        frame["solved"], frame["failed"] = ended["solved"], ended[database.FAILED]
         frame["mean"], frame["low"], frame["high"] = means[quantity].difference()
         frame["baseline"], frame["pairs"] = curves[base].label, gains.count.astype(int)
         name, unit = layout.measure.words(quantity)
         percent = np.full((3, layout.cells), np.nan) if unit == DBM else gains.percent()
         for key, estimate in (("gain", gains.difference()), ("gain_percent", percent)):
             frame[key], frame[f"{key}_low"], frame[f"{key}_high"] = estimate
-        frame["infeasible"] = ended[store.INFEASIBLE]
+        frame["infeasible"] = ended[database.INFEASIBLE]
         frame["averaged"] = means[quantity].count.astype(int)
         frame["quantity"] = [annotated(name, variant) for variant in variants]
         frame["unit"] = unit
@@ -169,17 +171,17 @@ class SweepResults:
         layout, summary = self._layout, self.summary()
         place = f"+- is a 95% interval; the files are in {self.folder}"
         lines = [f"{overview.counts(layout, summary)}; {place}", *overview.notes(layout, summary)]
-        if summary["failed"].any() and (first := next(self._with_status(store.FAILED), None)):
+        if summary["failed"].any() and (first := next(self._with_status(database.FAILED), None)):
             lines.append(f"The means leave out failed solves, such as row {first.row}:")
             lines.append(f"  {first.error}")
         return overview.table(layout, summary), lines
 
-    def _with_status(self, status: str) -> Iterator[store.Solve]:
+    def _with_status(self, status: str) -> Iterator[database.RowOutcome]:
         chunks = _chunks(self.folder, self._layout)
         return (solve for chunk in chunks for solve in chunk if solve.status == status)
 
     def _grid(
-        self, solves: list[store.Solve], values: list[float | None], shared: bool = False
+        self, solves: list[database.RowOutcome], values: list[float | None], shared: bool = False
     ) -> Real:
         """(trials, cells) for one chunk: NaN for no value, and if `shared` for its whole point."""
         trial, cell = np.divmod([solve.row for solve in solves], self._layout.cells)
@@ -193,10 +195,10 @@ class SweepResults:
 
 def load_results(folder: FilePath) -> SweepResults:
     """The results in a sweep's folder, also while it runs or after it was interrupted."""
-    return SweepResults(Path(folder), store.read_layout(Path(folder)))
+    return SweepResults(Path(folder), manifest.read_layout(Path(folder)))
 
 
-def write_outputs(folder: Path, layout: Layout) -> None:
+def write_outputs(folder: Path, layout: SweepLayout) -> None:
     """Write the tables and the plot of what a folder holds."""
     results = SweepResults(folder, layout)
     labels = {label for names in layout.names() for label in names.values()}
@@ -213,16 +215,16 @@ def write_outputs(folder: Path, layout: Layout) -> None:
             figure.savefig(temporary)
 
 
-def _chunks(folder: Path, layout: Layout) -> Iterator[list[store.Solve]]:
-    with store.connect(folder) as solves:
+def _chunks(folder: Path, layout: SweepLayout) -> Iterator[list[database.RowOutcome]]:
+    with database.connect(folder) as solves:
         yield from solves.chunks(layout)
 
 
-def _columns(layout: Layout) -> list[str]:
+def _columns(layout: SweepLayout) -> list[str]:
     return ["row", "trial", "seed", *layout.names()[0], *_MEASURED]
 
 
-def _rows(folder: Path, layout: Layout) -> Iterator[tuple[Any, ...]]:
+def _rows(folder: Path, layout: SweepLayout) -> Iterator[tuple[Any, ...]]:
     names = layout.names()
     for chunk in _chunks(folder, layout):
         for solve in chunk:

@@ -13,7 +13,7 @@ import numpy as np
 
 from secmimo import checks
 from secmimo.errors import InputError
-from secmimo.experiments.given import Given, fresh_copy
+from secmimo.experiments.fingerprint.copies import Originals, fresh_copy
 from secmimo.experiments.layout import MAX_TRIALS
 from secmimo.experiments.plan import MAX_CELLS, OPTIONS, Method, Plan, labelled_methods, named
 from secmimo.report.result import Result
@@ -110,8 +110,8 @@ class Sweep:
         return Plan(self)
 
     @cached_property
-    def _given(self) -> Given:
-        return Given()
+    def _given(self) -> Originals:
+        return Originals()
 
 
 def unused_changes(sweep: Sweep) -> list[str]:

@@ -15,7 +15,7 @@ from matplotlib.mathtext import MathTextParser
 from matplotlib.ticker import MaxNLocator
 
 from secmimo.experiments.figure import PaperFigure
-from secmimo.experiments.layout import Axis, Label, Layout
+from secmimo.experiments.layout import Axis, Label, SweepLayout
 from secmimo.experiments.measure import RATE_UNIT
 
 _STYLE: dict[Any, Any] = {
@@ -75,7 +75,7 @@ _WORDS = {
 
 
 def plot_means(
-    layout: Layout, summary: pd.DataFrame, quantity: str, *, promised: bool = False
+    layout: SweepLayout, summary: pd.DataFrame, quantity: str, *, promised: bool = False
 ) -> Figure:
     """A quantity's means against the first varied setting, or for each curve if none is varied.
 
@@ -121,7 +121,9 @@ def plot_means(
     return figure
 
 
-def plot_convergence(layout: Layout, convergence: pd.DataFrame, summary: pd.DataFrame) -> Figure:
+def plot_convergence(
+    layout: SweepLayout, convergence: pd.DataFrame, summary: pd.DataFrame
+) -> Figure:
     """The mean objective against the iteration, for every curve at every point."""
     names = _line_names(layout.annotated_curves("objective"), layout.axes)
     measure = layout.measure

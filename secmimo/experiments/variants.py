@@ -8,7 +8,7 @@ a rate is its own mean and percentile, and one receiver's message is both common
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
-from secmimo.experiments.contents import Fingerprint, digest
+from secmimo.experiments.fingerprint.values import Fingerprint, digest
 from secmimo.statement.deployment import Deployment
 from secmimo.statement.objectives import EnergyEfficiency, LeastPower, MaxMin, SecrecyRate
 from secmimo.statement.problem import Problem

@@ -16,9 +16,9 @@ from typing import NoReturn
 import cloudpickle
 
 from secmimo.errors import InputError
-from secmimo.experiments.contents import Fingerprint
-from secmimo.experiments.parts import DEFINING_PARTS, Owner, find, parts_of, set_part
-from secmimo.experiments.reach import Place, Reach
+from secmimo.experiments.fingerprint.members import DEFINING_PARTS, Owner, find, parts_of, set_part
+from secmimo.experiments.fingerprint.user_code import Place, UserCode
+from secmimo.experiments.fingerprint.values import Fingerprint
 from secmimo.experiments.sweep import Sweep
 
 # A parcel goes with every batch of rows, so a larger variable is only compared.
@@ -50,7 +50,7 @@ class _Parcel:
     variables: list[_Variable]
 
 
-def pack(sweep: Sweep, reach: Reach) -> bytes:
+def pack(sweep: Sweep, reach: UserCode) -> bytes:
     """The sweep, and all that it reaches in modules of which a worker has its own."""
     try:
         pickled_sweep = cloudpickle.dumps(sweep)

@@ -5,8 +5,8 @@ import sys
 from collections.abc import Iterable, Iterator
 from types import FunctionType
 
-from secmimo.experiments.bytecode import Uses
-from secmimo.experiments.ownership import OUR_PACKAGES, is_users_module
+from secmimo.experiments.fingerprint.bytecode import Uses
+from secmimo.experiments.fingerprint.ownership import OUR_PACKAGES, is_users_module
 
 _FILE_READERS = {
     *("open", "read_text", "read_bytes", "File"),

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from secmimo.experiments import ownership
-from secmimo.experiments.parts import Owner, closure_of, is_importable, parts_of
+from secmimo.experiments.fingerprint import ownership
+from secmimo.experiments.fingerprint.members import Owner, closure_of, is_importable, parts_of
 
 # Fields that older releases lack, each with the value that means what those releases did.
 ADDED_FIELDS: dict[str, Any] = {

@@ -5,7 +5,7 @@ from functools import cached_property
 from types import FunctionType, ModuleType
 from typing import Any, TypeAlias
 
-from secmimo.experiments.ownership import SCRIPT
+from secmimo.experiments.fingerprint.ownership import SCRIPT
 
 Owner: TypeAlias = FunctionType | type | ModuleType
 """What pickle sends by its name alone, so that a worker has its own."""

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from typing import Any, TypeVar
 
 from secmimo.errors import InputError
-from secmimo.experiments.contents import Contents, digest
-from secmimo.experiments.ownership import is_users_class
-from secmimo.experiments.parts import Owner
+from secmimo.experiments.fingerprint.members import Owner
+from secmimo.experiments.fingerprint.ownership import is_users_class
+from secmimo.experiments.fingerprint.values import Contents, digest
 
 T = TypeVar("T")
 
@@ -22,7 +22,7 @@ def fresh_copy(value: T) -> T:
         return copy.deepcopy(value, modules)
 
 
-class Given:
+class Originals:
     """The originals of a sweep's fields. They are never solved, and never leave this process."""
 
     def __init__(self) -> None:
@@ -30,7 +30,7 @@ class Given:
         self._digests: dict[str, str] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Given, ()
+        return Originals, ()
 
     def copied(self, field: str, value: T) -> T:
         """A deep copy of a field, or the field itself if a copy would differ from it."""

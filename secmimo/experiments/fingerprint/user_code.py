@@ -9,11 +9,18 @@ from importlib.machinery import SourceFileLoader
 from types import FunctionType, ModuleType
 from typing import Any
 
-from secmimo.experiments import blind_spots
-from secmimo.experiments.bytecode import Import, uses_of
-from secmimo.experiments.contents import GENERATORS, Contents, digest
-from secmimo.experiments.ownership import is_users_module, is_users_namespace
-from secmimo.experiments.parts import CODE, NAMES, Owner, find, is_importable, parts_of
+from secmimo.experiments.fingerprint import untracked
+from secmimo.experiments.fingerprint.bytecode import Import, uses_of
+from secmimo.experiments.fingerprint.members import (
+    CODE,
+    NAMES,
+    Owner,
+    find,
+    is_importable,
+    parts_of,
+)
+from secmimo.experiments.fingerprint.ownership import is_users_module, is_users_namespace
+from secmimo.experiments.fingerprint.values import GENERATORS, Contents, digest
 
 # Code that has one of these names may read an attribute whose name it computes.
 _COMPUTED_ACCESS = {
@@ -40,7 +47,7 @@ class Place:
         return ".".join(filter(None, (self.module, self.owner, self.part)))
 
 
-class Reach(Contents):
+class UserCode(Contents):
     """Follows the user's code from some objects, through every name that it could use.
 
     Attributes:
@@ -67,7 +74,7 @@ class Reach(Contents):
         if self._labels:
             self.record["the sweep's objects"] = digest(description)
         self._follow_all()
-        self.blind_spots += blind_spots.of_libraries(self.libraries)
+        self.blind_spots += untracked.of_libraries(self.libraries)
 
     def mention(self, owner: Owner) -> str:
         if owner in self._labels:
@@ -125,7 +132,7 @@ class Reach(Contents):
     def _follow_body(self, function: FunctionType) -> None:
         uses = uses_of(function.__code__)
         self._names |= uses.names
-        self.blind_spots += blind_spots.of_function(function, uses)
+        self.blind_spots += untracked.of_function(function, uses)
         module = _importable_module(function)
         for name in sorted(uses.globals & function.__globals__.keys()):
             if _is_setting(name):
@@ -174,9 +181,9 @@ class Reach(Contents):
         is_number = description is None or isinstance(description, int | float)
         self.record[label] = description if is_number else digest(description)
         if self.unreadable:
-            self.blind_spots.append(blind_spots.of_unreadable(label, self.unreadable[0]))
+            self.blind_spots.append(untracked.of_unreadable(label, self.unreadable[0]))
         if self.generators > generators_before:
-            self.blind_spots.append(blind_spots.of_generator(label))
+            self.blind_spots.append(untracked.of_generator(label))
         # With copies of one generator, all workers would draw the same numbers.
         stays_here = isinstance(value, GENERATORS) or value is os.environ
         if place is not None and not stays_here:

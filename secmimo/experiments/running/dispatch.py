@@ -7,8 +7,8 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from itertools import chain, islice
 
 from secmimo.errors import SolverError
-from secmimo.experiments.engines import Engine
-from secmimo.experiments.store import FAILED, Solve
+from secmimo.experiments.running.engines import Engine
+from secmimo.experiments.storage.database import FAILED, RowOutcome
 
 MAX_BATCH = 200
 MAX_DEATHS = 3  # of workers that had one and the same row to themselves
@@ -16,14 +16,14 @@ MAX_DEATHS = 3  # of workers that had one and the same row to themselves
 
 def dispatch(
     engine: Engine, payload: bytes, rows: Iterator[int], count: int
-) -> Iterator[list[Solve]]:
+) -> Iterator[list[RowOutcome]]:
     """Solve `count` rows, giving what has arrived at least once a second."""
     yield from _warm(engine, payload)
-    running: dict[Future[list[Solve]], list[int]] = {}
+    running: dict[Future[list[RowOutcome]], list[int]] = {}
     returned: deque[int] = deque()  # that a batch had no time for
     suspects: deque[int] = deque()  # that a worker held when it died
     deaths: Counter[int] = Counter()
-    arrived: list[Solve] = []
+    arrived: list[RowOutcome] = []
     while count:
         slots = max(engine.slots(), 1)
         while len(running) < slots:
@@ -45,12 +45,14 @@ def dispatch(
             if deaths[batch[0]] < MAX_DEATHS:
                 suspects.extend(batch)
             else:
-                arrived.append(Solve(batch[0], FAILED, error="its worker died again and again"))
+                arrived.append(
+                    RowOutcome(batch[0], FAILED, error="its worker died again and again")
+                )
         count -= len(arrived)
     yield arrived
 
 
-def _warm(engine: Engine, payload: bytes) -> Iterator[list[Solve]]:
+def _warm(engine: Engine, payload: bytes) -> Iterator[list[RowOutcome]]:
     for _ in range(MAX_DEATHS):
         future = engine.warm(payload)
         while not wait([future], timeout=1).done:

@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from secmimo.experiments.contents import ADDED_FIELDS, digest
+from secmimo.experiments.fingerprint.values import ADDED_FIELDS, digest
 from secmimo.experiments.sweep import Sweep
 
 _ABSENT = "nothing"

@@ -7,10 +7,11 @@ import time
 from contextlib import ExitStack, suppress
 
 from secmimo.errors import InfeasibleError
-from secmimo.experiments import parcel, slips
-from secmimo.experiments.given import fresh_copy
+from secmimo.experiments import slips
+from secmimo.experiments.fingerprint.copies import fresh_copy
 from secmimo.experiments.measure import stored_unit, stored_values
-from secmimo.experiments.store import FAILED, INFEASIBLE, Solve
+from secmimo.experiments.running import transfer
+from secmimo.experiments.storage.database import FAILED, INFEASIBLE, RowOutcome
 from secmimo.experiments.sweep import Sweep
 from secmimo.solving.schemes import posed
 
@@ -32,7 +33,7 @@ class _CurrentRun:
             if self._sweep is None or payload != self._payload:
                 self._sweep = None
                 self._undo.close()
-                self._sweep = parcel.unpack(payload, self._undo)
+                self._sweep = transfer.unpack(payload, self._undo)
                 self._payload = payload
             return self._sweep
 
@@ -60,7 +61,7 @@ def warm(payload: bytes) -> None:
                 loading.load(problem.model)
 
 
-def solve_rows(payload: bytes, rows: list[int], seconds: float) -> list[Solve]:
+def solve_rows(payload: bytes, rows: list[int], seconds: float) -> list[RowOutcome]:
     """Solve the first row, and further ones until the time is up."""
     sweep = _current.load(payload)
     deadline = time.monotonic() + seconds
@@ -74,7 +75,7 @@ def solve_rows(payload: bytes, rows: list[int], seconds: float) -> list[Solve]:
     return solves
 
 
-def solve_rows_on_one_thread(payload: bytes, rows: list[int], seconds: float) -> list[Solve]:
+def solve_rows_on_one_thread(payload: bytes, rows: list[int], seconds: float) -> list[RowOutcome]:
     """`solve_rows` for a worker that somebody else started, with any BLAS setting."""
     from threadpoolctl import threadpool_limits
 
@@ -89,14 +90,16 @@ def solve_rows_on_one_thread(payload: bytes, rows: list[int], seconds: float) ->
             os.environ[THREADS] = before
 
 
-def _solve(sweep: Sweep, row: int) -> Solve:
+def _solve(sweep: Sweep, row: int) -> RowOutcome:
     try:
         result = sweep.solve(row)
     except (Exception, SystemExit) as error:  # a user's code may raise anything
         status = INFEASIBLE if isinstance(error, InfeasibleError) else FAILED
-        return Solve(row, status, error=" ".join(f"{type(error).__name__}: {error}".split())[:500])
+        return RowOutcome(
+            row, status, error=" ".join(f"{type(error).__name__}: {error}".split())[:500]
+        )
     unit, assessment = result.objective_unit, result.assessment
-    return Solve(
+    return RowOutcome(
         row,
         result.status.value,
         result.secrecy_rate,

@@ -9,8 +9,8 @@ from typing import Any
 import loky
 
 from secmimo.errors import InputError
-from secmimo.experiments import worker
-from secmimo.experiments.store import Solve
+from secmimo.experiments.running import worker
+from secmimo.experiments.storage.database import RowOutcome
 from secmimo_solvers import scratch
 
 _LIBRARIES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "RAYON")
@@ -30,11 +30,11 @@ class Engine(ABC):
         """Have one worker load the sweep and compile."""
 
     @abstractmethod
-    def submit(self, payload: bytes, rows: list[int]) -> Future[list[Solve]]:
+    def submit(self, payload: bytes, rows: list[int]) -> Future[list[RowOutcome]]:
         """Start a batch in a free slot. It may come back with only its first rows."""
 
     @abstractmethod
-    def collect(self, future: Future[Any]) -> list[Solve] | None:
+    def collect(self, future: Future[Any]) -> list[RowOutcome] | None:
         """The solves of a batch that has ended; None if its worker died."""
 
     @abstractmethod
@@ -58,10 +58,10 @@ class LocalEngine(Engine):
             pool.submit(int)  # starts the process, which imports meanwhile
         return self._start(worker.warm, payload)
 
-    def submit(self, payload: bytes, rows: list[int]) -> Future[list[Solve]]:
+    def submit(self, payload: bytes, rows: list[int]) -> Future[list[RowOutcome]]:
         return self._start(worker.solve_rows, payload, rows, 0.25)
 
-    def collect(self, future: Future[Any]) -> list[Solve] | None:
+    def collect(self, future: Future[Any]) -> list[RowOutcome] | None:
         self._idle.append(self._busy.pop(future))
         return None if isinstance(future.exception(), BrokenExecutor) else future.result() or []
 
@@ -116,10 +116,10 @@ class DaskEngine(Engine):
     def warm(self, payload: bytes) -> Future[None]:
         return self._start(worker.warm, payload)
 
-    def submit(self, payload: bytes, rows: list[int]) -> Future[list[Solve]]:
+    def submit(self, payload: bytes, rows: list[int]) -> Future[list[RowOutcome]]:
         return self._start(worker.solve_rows_on_one_thread, payload, rows, 1.0)
 
-    def collect(self, future: Future[Any]) -> list[Solve] | None:
+    def collect(self, future: Future[Any]) -> list[RowOutcome] | None:
         try:
             return future.result() or []
         except self._death:

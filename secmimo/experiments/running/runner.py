@@ -14,17 +14,19 @@ from tqdm import tqdm
 
 from secmimo import checks
 from secmimo.errors import InfeasibleError, InputError
-from secmimo.experiments import parcel, slips, store, variants
-from secmimo.experiments.dispatch import dispatch
-from secmimo.experiments.engines import DaskEngine, Engine, LocalEngine
-from secmimo.experiments.identity import identify
+from secmimo.experiments import slips, variants
+from secmimo.experiments.fingerprint.user_code import UserCode
 from secmimo.experiments.idle import idle_settings
-from secmimo.experiments.layout import Layout
+from secmimo.experiments.layout import SweepLayout
 from secmimo.experiments.measure import combined, measure_of, unnamed_code
 from secmimo.experiments.plan import LINEAR, Cell
-from secmimo.experiments.reach import Reach
-from secmimo.experiments.record import CodeRecord
 from secmimo.experiments.results import SweepResults, write_outputs
+from secmimo.experiments.running import transfer
+from secmimo.experiments.running.dispatch import dispatch
+from secmimo.experiments.running.engines import DaskEngine, Engine, LocalEngine
+from secmimo.experiments.storage import database, manifest
+from secmimo.experiments.storage.code_record import CodeRecord
+from secmimo.experiments.storage.settings import identify
 from secmimo.experiments.sweep import Sweep, rebuilt, unused_changes
 from secmimo.experiments.sweep_file import load_sweep
 from secmimo.io.atomic import FilePath, atomic_write
@@ -77,22 +79,22 @@ def run_sweep(
         if scheduler is not None:
             raise InputError("workers, scheduler: give one of them; a cluster has its own workers")
     identity = identify(sweep)
-    reach = Reach(_objects(sweep))
-    payload = parcel.pack(sweep, reach)
+    reach = UserCode(_objects(sweep))
+    payload = transfer.pack(sweep, reach)
     with slips.collected() as known:  # the deployment gave these when it was built
         dataclasses.replace(sweep.deployment)
     with slips.collected() as found:
         layout, idle = _try_draws(sweep)
     # The draws have run the user's code, so a second look shows what that code itself changes.
-    code = CodeRecord.between(reach, Reach(_objects(sweep)))
+    code = CodeRecord.between(reach, UserCode(_objects(sweep)))
     once = slips.Slips(known)
     once.warn([*found, *changes, *idle, *reach.blind_spots])
     folder = Path(out)
-    with store.claim(folder, identity, code, layout), _released_on_mismatch(folder):
+    with manifest.claim(folder, identity, code, layout), _released_on_mismatch(folder):
         if source and not (copy := folder / f"sweep{source.suffix.lower()}").exists():
             with atomic_write(copy) as temporary:
                 temporary.write_bytes(source.read_bytes())
-        with store.connect(folder) as solves:
+        with database.connect(folder) as solves:
             if left := layout.rows - solves.count_settled(layout.rows):
                 engine: Engine
                 if scheduler is None:
@@ -102,8 +104,8 @@ def run_sweep(
                 admitted = False
                 with closing(engine), _bar(folder, layout.rows, left, progress) as bar:
                     for arrived in dispatch(engine, payload, solves.unsolved(layout.rows), left):
-                        if not admitted and any(s.status == store.INFEASIBLE for s in arrived):
-                            store.admit_infeasible(folder)
+                        if not admitted and any(s.status == database.INFEASIBLE for s in arrived):
+                            manifest.admit_infeasible(folder)
                             admitted = True
                         solves.add(arrived)
                         once.warn(message for solve in arrived for message in solve.slips)
@@ -125,12 +127,12 @@ def _released_on_mismatch(folder: Path) -> Iterator[None]:
     """After a restart the code will be another, for which an empty folder must not be lost."""
     try:
         yield
-    except parcel.WorkerMismatchError:
-        store.release_if_empty(folder)
+    except transfer.WorkerMismatchError:
+        manifest.release_if_empty(folder)
         raise
 
 
-def _try_draws(sweep: Sweep) -> tuple[Layout, list[str]]:
+def _try_draws(sweep: Sweep) -> tuple[SweepLayout, list[str]]:
     """Refuse settings that no draw can have, before they claim a folder.
 
     Returns:

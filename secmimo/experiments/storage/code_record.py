@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
-from secmimo.experiments.reach import Reach
+from secmimo.experiments.fingerprint.user_code import UserCode
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class CodeRecord:
     modules: list[str] = field(default_factory=list)
 
     @classmethod
-    def between(cls, before: Reach, after: Reach) -> CodeRecord:
+    def between(cls, before: UserCode, after: UserCode) -> CodeRecord:
         """The record of a reach, given the same reach after the code has been tried."""
         return cls(
             values=before.record,

@@ -1,0 +1,1 @@
+"""Fingerprints of values and of the user's code."""
