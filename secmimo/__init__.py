@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from secmimo.errors import InfeasibleError, InputError, InputWarning, SolverError
-from secmimo.io.channels import load_channels
+from secmimo.io.channels.load import load_channels
 from secmimo.io.paths import load_paths, save_paths
 from secmimo.io.patterns import load_pattern
 from secmimo.io.results import load_design, load_result, save_orientations, save_result

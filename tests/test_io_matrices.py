@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from secmimo import InputError, load_channels
-from secmimo.io.matrices import read_matrix
+from secmimo.io.csv_matrix.read import read_matrix
 
 H = np.array([[0.5 - 0.2j, 1.5 + 0.1j], [-0.3 + 0.7j, 0.2 - 0.9j]])
 A, B = "(0.5-0.2j),(1.5+0.1j)", "(-0.3+0.7j),(0.2-0.9j)"

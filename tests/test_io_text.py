@@ -11,7 +11,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 
 from secmimo import InputError
 from secmimo.io.atomic import atomic_write
-from secmimo.io.matrices import read_matrix
+from secmimo.io.csv_matrix.read import read_matrix
 from secmimo.io.text import MAX_TEXT_BYTES, read_document
 
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]

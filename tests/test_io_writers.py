@@ -7,7 +7,8 @@ import pytest
 
 import secmimo
 from secmimo import Array, Cluster, InputError, Node, Paths, Problem, load_problem, save_problem
-from secmimo.io import stored, tables
+from secmimo.io import tables
+from secmimo.io.named_arrays import common
 from secmimo.io.text import MAX_TEXT_BYTES
 from test_io_results import make_result
 
@@ -96,7 +97,7 @@ def test_a_json_result_of_any_size_loads_again(tmp_path):
 
 @pytest.mark.parametrize("suffix", [".npz", ".mat"])
 def test_a_binary_result_past_the_limit_is_refused(tmp_path, monkeypatch, suffix):
-    monkeypatch.setattr(stored, "MAX_FILE_ENTRIES", 1000)
+    monkeypatch.setattr(common, "MAX_FILE_ENTRIES", 1000)
     with pytest.raises(InputError, match=r"not written.*limit of 1000 entries"):
         secmimo.save_result(make_result(antennas=100, streams=20), tmp_path / f"r{suffix}")
     assert not list(tmp_path.iterdir())

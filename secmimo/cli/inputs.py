@@ -7,7 +7,7 @@ from pathlib import Path
 
 from secmimo import checks
 from secmimo.errors import InputError
-from secmimo.io.channels import CHANNEL_SUFFIXES, load_channels
+from secmimo.io.channels.load import CHANNEL_SUFFIXES, load_channels
 from secmimo.io.objectives import OBJECTIVES, parse_objective, write_objective
 from secmimo.io.scenario import load_problem
 from secmimo.statement.baselines import held_upright

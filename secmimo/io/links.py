@@ -9,9 +9,9 @@ from secmimo import checks
 from secmimo.checks import located
 from secmimo.errors import InputError
 from secmimo.io.atomic import FilePath
+from secmimo.io.csv_matrix.read import read_matrix
 from secmimo.io.fields import Fields, check_plain, table, write_complex, write_degrees
 from secmimo.io.folders import named_file
-from secmimo.io.matrices import read_matrix
 from secmimo.io.paths import PathTable
 from secmimo.io.patterns import parse_pattern, write_pattern
 from secmimo.scene.field_patterns import GridPattern

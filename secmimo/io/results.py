@@ -20,10 +20,10 @@ from secmimo.io.fields import (
     table,
     write_complex,
 )
+from secmimo.io.named_arrays.files import ARRAY_SUFFIXES, read_arrays, write_arrays
 from secmimo.io.paths import angles_deg
 from secmimo.io.tables import as_csv
 from secmimo.io.text import MAX_TEXT_BYTES, as_json, read_document
-from secmimo.io.variables import ARRAY_SUFFIXES, read_variables, write_variables
 from secmimo.model.terms import SECRECY_RATE
 from secmimo.report.assessment import Assessment
 from secmimo.report.result import ConstraintReport, Evaluation, Result, Status
@@ -56,7 +56,7 @@ def save_result(result: Result, path: FilePath) -> None:
         if suffix == ".json":
             temporary.write_bytes(as_json(result_document(result)).encode())
         else:
-            write_variables(temporary, _variables(result))
+            write_arrays(temporary, _variables(result))
 
 
 def _variables(result: Result) -> dict[str, Any]:
@@ -197,7 +197,7 @@ def _read_arrays(path: FilePath) -> dict[str, Any]:
     """An `.npz` or `.mat` result with the shapes of a JSON one: MATLAB has only matrices."""
     keys = (*_MATRICES, *_ROLLS, "sampled_rates", *_VECTORS, *_SCALARS, *_WORDS, *_NESTED)
     document: dict[str, Any] = {}
-    for key, value in read_variables(path, keys)[0].items():
+    for key, value in read_arrays(path, keys)[0].items():
         if isinstance(value, np.ndarray):
             if key in (*_VECTORS, "tx_rolls", "sampled_rates"):
                 value = value.ravel()

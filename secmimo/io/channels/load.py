@@ -13,10 +13,10 @@ from secmimo import checks
 from secmimo.checks import located
 from secmimo.errors import InputError
 from secmimo.io.atomic import FilePath
+from secmimo.io.channels.axes import Source, arrange, parse_axes
+from secmimo.io.csv_matrix.read import read_matrix
 from secmimo.io.fields import Fields
-from secmimo.io.layout import Source, arrange, parse_axes
-from secmimo.io.matrices import read_matrix
-from secmimo.io.variables import ARRAY_SUFFIXES, read_variables
+from secmimo.io.named_arrays.files import ARRAY_SUFFIXES, read_arrays
 from secmimo.statement.constraint import Constraint
 from secmimo.statement.problem import Problem
 
@@ -81,7 +81,7 @@ def _names(field: str, value: Any) -> list[str]:
 
 
 def _from_variables(path: FilePath, *sides: list[str]) -> tuple[list[list[Source]], Fields]:
-    found, present = read_variables(path, [*sides[0], *sides[1], *_SETTINGS])
+    found, present = read_arrays(path, [*sides[0], *sides[1], *_SETTINGS])
     with located(f"{path}: "):
         settings = Fields("settings", {k: _scalar(k, found[k]) for k in _SETTINGS if k in found})
         settings.check_version()

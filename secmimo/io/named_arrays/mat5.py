@@ -15,7 +15,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from secmimo.errors import InputError
-from secmimo.io.stored import MAX_FILE_ENTRIES, Allowance, Value, Variables, cell_count, refusal
+from secmimo.io.named_arrays.common import (
+    MAX_FILE_ENTRIES,
+    Allowance,
+    Value,
+    Variables,
+    cell_count,
+    refusal,
+)
 
 _COMPRESSED = 15
 _TYPES = {

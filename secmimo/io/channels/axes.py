@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from secmimo import checks
 from secmimo.errors import InputError
-from secmimo.io.stored import Value
+from secmimo.io.named_arrays.common import Value
 from secmimo_solvers.arrays import Complex
 
 Source = tuple[str, Value]

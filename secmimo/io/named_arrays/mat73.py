@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from secmimo import checks
 from secmimo.errors import InputError
-from secmimo.io.stored import Allowance, Value, Variables, cell_count, refusal
+from secmimo.io.named_arrays.common import Allowance, Value, Variables, cell_count, refusal
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 

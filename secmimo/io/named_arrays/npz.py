@@ -7,7 +7,7 @@ from typing import BinaryIO
 from numpy.lib import format as npy
 
 from secmimo.errors import InputError
-from secmimo.io.stored import Allowance, Value, Variables
+from secmimo.io.named_arrays.common import Allowance, Value, Variables
 
 
 def variables(file: BinaryIO) -> Variables:

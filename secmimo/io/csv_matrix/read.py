@@ -12,9 +12,9 @@ import numpy as np
 
 from secmimo.checks import located
 from secmimo.errors import InputError
-from secmimo.io import headers
 from secmimo.io.atomic import FilePath
-from secmimo.io.headers import COLUMN, INDEX, PLAIN_FORM, RECEIVE, TRANSMIT
+from secmimo.io.csv_matrix import names as headers
+from secmimo.io.csv_matrix.names import COLUMN, INDEX, PLAIN_FORM, RECEIVE, TRANSMIT
 from secmimo.io.tables import Row, Table, looks_numeric, parse_number, read_table
 from secmimo_solvers.arrays import Complex
 

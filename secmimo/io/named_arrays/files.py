@@ -11,15 +11,15 @@ import numpy as np
 from secmimo import checks
 from secmimo.checks import located
 from secmimo.errors import InputError
-from secmimo.io import mat5, mat73, npz
 from secmimo.io.atomic import FilePath
-from secmimo.io.stored import Allowance, Value, Variables
+from secmimo.io.named_arrays import mat5, mat73, npz
+from secmimo.io.named_arrays.common import Allowance, Value, Variables
 
 ARRAY_SUFFIXES = (".npz", ".mat")
 MAX_VARIABLES = 10_000
 
 
-def read_variables(path: FilePath, wanted: Collection[str]) -> tuple[dict[str, Value], list[str]]:
+def read_arrays(path: FilePath, wanted: Collection[str]) -> tuple[dict[str, Value], list[str]]:
     """The wanted variables that a file has, and the names of all its variables.
 
     A name matches in any letter case, unless the exact name is there too. A list of matrices is
@@ -47,7 +47,7 @@ def read_variables(path: FilePath, wanted: Collection[str]) -> tuple[dict[str, V
     return found, names
 
 
-def write_variables(path: Path, variables: Mapping[str, Any]) -> None:
+def write_arrays(path: Path, variables: Mapping[str, Any]) -> None:
     """Write `.npz`, or `.mat` in version 5. A tuple of matrices becomes a list as above."""
     matlab, flat = path.suffix == ".mat", {}
     for name, value in variables.items():

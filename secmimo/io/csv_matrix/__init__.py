@@ -1,0 +1,1 @@
+"""A channel matrix in a CSV file."""
