@@ -7,8 +7,9 @@ from pathlib import Path
 
 from secmimo import checks
 from secmimo.errors import InputError
+from secmimo.file_form import classes_by_kind
 from secmimo.io.channels.load import CHANNEL_SUFFIXES, load_channels
-from secmimo.io.objectives import OBJECTIVES, parse_objective, write_objective
+from secmimo.io.objectives import parse_objective, write_objective
 from secmimo.io.scenario import load_problem
 from secmimo.statement.baselines import held_upright
 from secmimo.statement.deployment import Deployment
@@ -39,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--eavesdropping", choices=EAVESDROPPING, help="how several eavesdroppers count")
     add("--messages", choices=MESSAGES, help="one for all receivers, or one for each")
     add("--cautious", action="store_true", help="an eavesdropper cancels the other messages")
-    add("--objective", choices=list(OBJECTIVES), help="what to optimise")
+    add("--objective", choices=list(classes_by_kind(Objective)), help="what to optimise")
     add("--weights", type=_numbers, metavar="X,Y,...", help="of the receivers, for secrecy_rate")
     add("--circuit-power-dbm", type=float, metavar="X", help="for energy_efficiency")
     add(

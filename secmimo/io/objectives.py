@@ -1,45 +1,40 @@
-"""The shipped objectives as tables of a scenario or a sweep."""
+"""Objectives as tables of a scenario or a sweep. Each class declares its own `file_form`."""
 
+from pathlib import Path
 from typing import Any
 
 from secmimo.errors import InputError
-from secmimo.io.fields import table, write_dbm
-from secmimo.statement.objectives import EnergyEfficiency, LeastPower, MaxMin, SecrecyRate
+from secmimo.file_form import own_form
+from secmimo.io.atomic import FilePath
+from secmimo.io.fields import table
+from secmimo.io.forms import read_form, write_form
+from secmimo.io.links import LinkReader
 from secmimo.statement.terms import Objective
 
-OBJECTIVES: dict[str, type[Objective]] = {
-    "secrecy_rate": SecrecyRate,
-    "max_min": MaxMin,
-    "least_power": LeastPower,
-    "energy_efficiency": EnergyEfficiency,
-}
 
+def parse_objective(
+    value: object, field: str = "objective", *, folder: FilePath = "."
+) -> Objective:
+    """An objective from a table with a `kind`, or from the kind alone.
 
-def parse_objective(value: object, field: str = "objective") -> Objective:
-    """An objective from a table with a `kind`, or from the kind alone."""
-    with table(field, {"kind": value} if isinstance(value, str) else value) as fields:
-        match fields.word("kind", OBJECTIVES):
-            case "secrecy_rate":
-                fields.allow("kind", "weights")
-                return SecrecyRate(**fields.given("weights"))
-            case "energy_efficiency":
-                fields.allow("kind", "circuit_power_dbm")
-                return EnergyEfficiency(fields.watts("circuit_power_dbm"))
-            case kind:
-                fields.allow("kind")
-                return OBJECTIVES[kind]()
+    Args:
+        value: The table or the word, as read from the file.
+        field: The table's name in messages.
+        folder: File names in the table are relative to this folder.
+    """
+    if isinstance(value, str):
+        value = {"kind": value}
+    with table(field, value) as fields:
+        objective: Objective = read_form(Objective, fields, LinkReader(Path(folder)))
+    return objective
 
 
 def write_objective(objective: Objective) -> dict[str, Any]:
-    """The inverse of `parse_objective`."""
-    kind = next((kind for kind, cls in OBJECTIVES.items() if type(objective) is cls), None)
-    if kind is None:
+    """The table of a shipped objective."""
+    form = own_form(type(objective))
+    if form is None:
         raise InputError(
             f"objective: a file cannot hold a {type(objective).__name__}, only the shipped "
             "objectives; save the problem without it, and add it again after loading"
         )
-    if isinstance(objective, EnergyEfficiency):
-        return {"kind": kind, "circuit_power_dbm": write_dbm(objective.circuit_power)}
-    if isinstance(objective, SecrecyRate) and objective.weights:
-        return {"kind": kind, "weights": list(objective.weights)}
-    return {"kind": kind}
+    return write_form(form, objective)

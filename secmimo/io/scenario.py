@@ -102,7 +102,7 @@ def _options(fields: Fields, folder: Path) -> dict[str, Any]:
     if "cautious" in fields:
         options["cautious"] = fields.flag("cautious")
     if "objective" in fields:
-        options["objective"] = parse_objective(fields["objective"])
+        options["objective"] = parse_objective(fields["objective"], folder=folder)
     if "max_zenith_deg" in fields:
         options["max_zenith"] = fields.radians("max_zenith_deg")
     if "directivity" in fields and "pattern" in fields:

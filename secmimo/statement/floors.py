@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from secmimo import checks
 from secmimo.errors import InputError
+from secmimo.file_form import FileForm, LinkKeys, PlainKey, PowerKey
 from secmimo.model.model import Model
 from secmimo.model.terms import PowerFloor, RateFloor, Term
 from secmimo.model.view import View
@@ -27,6 +28,8 @@ class MinSecrecyRate(Constraint):
     """
 
     rate: float | Real
+
+    file_form = FileForm(kind="min_secrecy_rate", keys=[PlainKey("rate")])
 
     def __init__(self, rate: ArrayLike) -> None:
         several = isinstance(rate, list | tuple | np.ndarray)
@@ -57,6 +60,8 @@ class MinReceivedPower(Constraint):
 
     link: Link
     limit: float
+
+    file_form = FileForm(kind="min_received_power", keys=[LinkKeys("link"), PowerKey("limit")])
 
     def __init__(self, link: Array | Paths | ArrayLike, limit: float) -> None:
         checks.store(self, link=as_link("channel", link), limit=checks.positive("limit", limit))

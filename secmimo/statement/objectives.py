@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from secmimo import checks
 from secmimo.errors import InputError
+from secmimo.file_form import FileForm, PlainKey, PowerKey
 from secmimo.model.model import Model
 from secmimo.model.terms import Goal, Term, secrecy_rate
 from secmimo.model.view import View
@@ -27,6 +28,8 @@ class SecrecyRate(Objective):
     """
 
     weights: tuple[float, ...] | None
+
+    file_form = FileForm(kind="secrecy_rate", keys=[PlainKey("weights", optional=True)])
 
     def __init__(self, weights: ArrayLike | None = None) -> None:
         clean = None if weights is None else checks.real("weights", weights, None)
@@ -50,6 +53,8 @@ class SecrecyRate(Objective):
 class MaxMin(Objective):
     """The objective of raising the least of the receivers' secrecy rates."""
 
+    file_form = FileForm(kind="max_min")
+
     def bind(self, model: Model) -> Goal:
         name = "least secrecy rate"
         kind = "max_min" if model.listeners.messages > 1 else "rate"
@@ -59,6 +64,8 @@ class MaxMin(Objective):
 @dataclass(frozen=True)
 class LeastPower(Objective):
     """The objective of sending the fewest watts that meet a floor, such as `MinSecrecyRate`."""
+
+    file_form = FileForm(kind="least_power")
 
     def bind(self, model: Model) -> Goal:
         return Goal(Term("LeastPower", attrgetter("power"), 1.0), "sent power", "W", "power")
@@ -73,6 +80,8 @@ class EnergyEfficiency(Objective):
     """
 
     circuit_power: float
+
+    file_form = FileForm(kind="energy_efficiency", keys=[PowerKey("circuit_power")])
 
     def __post_init__(self) -> None:
         checks.store(self, circuit_power=checks.positive("circuit_power", self.circuit_power))

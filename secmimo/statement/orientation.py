@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from secmimo import checks
 from secmimo.errors import InputError
+from secmimo.file_form import AngleKey, BoresightsKey, FileForm, PlainKey
 from secmimo.links.rolls import as_points
 from secmimo.model.model import Model
 from secmimo.model.mount import Codewords, SharedMotors, Turns, Zeniths
@@ -64,6 +65,15 @@ class ZenithLimit(Constraint):
     array: str | int
     antennas: Index | None
 
+    file_form = FileForm(
+        kind="zenith_limit",
+        keys=[
+            AngleKey("max_zenith", max_deg=90, allow_list=True),
+            PlainKey("array", optional=True),
+            PlainKey("antennas", optional=True),
+        ],
+    )
+
     def __init__(
         self,
         max_zenith: ArrayLike,
@@ -101,6 +111,16 @@ class Locked(Constraint):
     antennas: Index | None
     orientations: Real
     rolls: float | Real = 0.0
+
+    file_form = FileForm(
+        kind="locked",
+        keys=[
+            PlainKey("array", optional=True),
+            PlainKey("antennas", optional=True),
+            PlainKey("orientations", optional=True),
+            AngleKey("rolls", optional=True, allow_list=True, omit_zero=True),
+        ],
+    )
 
     def __init__(
         self,
@@ -146,6 +166,15 @@ class TurnLimit(Constraint):
     _: KW_ONLY
     array: str | int = "all"
 
+    file_form = FileForm(
+        kind="turn_limit",
+        keys=[
+            BoresightsKey("previous"),
+            AngleKey("max_turn", max_deg=90),
+            PlainKey("array", optional=True),
+        ],
+    )
+
     def __post_init__(self) -> None:
         if checks.instance("previous", self.previous, Design).tx_orientations is None:
             raise InputError("previous: has no orientations")
@@ -173,6 +202,8 @@ class Panels(Constraint):
     groups: tuple[Index, ...]
     array: str | int
 
+    file_form = FileForm(kind="panels", keys=[PlainKey("groups"), PlainKey("array", optional=True)])
+
     def __init__(self, groups: Iterable[ArrayLike], *, array: str | int = "transmitter") -> None:
         checks.store(self, groups=checks.groups("groups", groups), array=_array(array))
 
@@ -194,6 +225,11 @@ class Codebook(Constraint):
 
     directions: int | Real
     array: str | int
+
+    file_form = FileForm(
+        kind="codebook",
+        keys=[PlainKey("directions", optional=True), PlainKey("array", optional=True)],
+    )
 
     def __init__(self, directions: int | ArrayLike = 32, *, array: str | int = "all") -> None:
         codewords: int | Real

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from secmimo import checks
 from secmimo.errors import InputError
+from secmimo.file_form import FileForm, LinkKeys, PlainKey, PowerKey
 from secmimo.model.limits import ReceivedPower, SentPower
 from secmimo.model.model import Channels, Model
 from secmimo.scene.nodes import Array, Link, Paths, as_link
@@ -77,6 +78,8 @@ class PerAntennaPower(_Sent):
 
     limit: float | Real
 
+    file_form = FileForm(kind="per_antenna_power", keys=[PowerKey("limit", allow_list=True)])
+
     def __init__(self, limit: ArrayLike) -> None:
         checks.store(self, limit=_watts(limit))
 
@@ -96,6 +99,11 @@ class GroupPower(_Sent):
     groups: tuple[Index, ...]
     limit: float | Real
 
+    file_form = FileForm(
+        kind="group_power",
+        keys=[PlainKey("groups"), PowerKey("limit", allow_list=True)],
+    )
+
     def __init__(self, groups: Iterable[ArrayLike], limit: ArrayLike) -> None:
         checks.store(self, groups=checks.groups("groups", groups), limit=_watts(limit))
 
@@ -113,6 +121,8 @@ class NoiseShare(_Sent):
 
     share: float
     _counts = False, True
+
+    file_form = FileForm(kind="noise_share", keys=[PlainKey("share")])
 
     def __post_init__(self) -> None:
         checks.store(self, share=checks.number("share", self.share, 0, 1))
@@ -135,6 +145,8 @@ class Interference(_Power):
 
     link: Link
     limit: float
+
+    file_form = FileForm(kind="interference", keys=[LinkKeys("link"), PowerKey("limit")])
 
     def __init__(self, link: Array | Paths | ArrayLike, limit: float) -> None:
         checks.store(self, link=as_link("channel", link), limit=checks.positive("limit", limit))
@@ -160,6 +172,11 @@ class Leakage(_Power):
     _: KW_ONLY
     eavesdropper: int | None = None
     _counts = True, False
+
+    file_form = FileForm(
+        kind="leakage",
+        keys=[PowerKey("limit"), PlainKey("eavesdropper", optional=True)],
+    )
 
     def __post_init__(self) -> None:
         checks.store(self, limit=checks.positive("limit", self.limit))
