@@ -1,11 +1,12 @@
-"""Swap one block at a time, on the same draws."""
+"""Swap one block of the paper's algorithm at a time, and compare on the same draws."""
 
 import numpy as np
 
 import secmimo
 from secmimo import BisectionBeamforming, FrankWolfe, MmseWeights, RiemannianGradient
 
-weights, bisection = MmseWeights(), BisectionBeamforming()
+weights = MmseWeights()
+bisection = BisectionBeamforming()
 methods = {
     "the paper": [weights, bisection, FrankWolfe()],
     "CVXPY in place of bisection": [weights, secmimo.QcqpBeamforming(), FrankWolfe()],
@@ -17,10 +18,13 @@ methods = {
     "one joint climb": [secmimo.JointAscent()],
     "auto": "auto",
 }
-problems = [secmimo.Deployment(scattering="bistatic").draw(seed) for seed in range(3)]
+
+deployment = secmimo.Deployment(scattering="bistatic")
+problems = [deployment.draw(seed) for seed in range(3)]
 
 print(f"{'mean of 3 draws':<30}{'bit/s/Hz':>9}{'ms':>8}")
-for name, blocks in methods.items():
-    results = [secmimo.solve(problem, blocks, max_iterations=15) for problem in problems]
-    rate, seconds = np.mean([(result.secrecy_rate, result.seconds) for result in results], axis=0)
-    print(f"{name:<30}{rate:9.2f}{1e3 * seconds:8.0f}")
+for name, method in methods.items():
+    results = [secmimo.solve(problem, method, max_iterations=15) for problem in problems]
+    rate = np.mean([result.secrecy_rate for result in results])
+    milliseconds = 1e3 * np.mean([result.seconds for result in results])
+    print(f"{name:<30}{rate:9.2f}{milliseconds:8.0f}")

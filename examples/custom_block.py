@@ -3,38 +3,47 @@
 import secmimo
 from secmimo.testing import check_block
 
+STEP_SIZES = [0.5**n for n in range(20)]
+
 
 class ProjectedGradient(secmimo.Block):
+    """One gradient step on all boresights, halved until the objective rises."""
+
     updates = secmimo.Updates.ORIENTATIONS
 
     def supports(self, constraint):
-        """Those that `project_orientations` keeps."""
-        kept = secmimo.ZenithLimit | secmimo.Locked | secmimo.Panels | secmimo.TurnLimit
-        return isinstance(constraint, kept)
+        """Accept the constraints that `project_orientations` enforces."""
+        enforced = secmimo.ZenithLimit | secmimo.Locked | secmimo.Panels | secmimo.TurnLimit
+        return isinstance(constraint, enforced)
 
     def update(self, state):
-        problem, design = state.problem, state.design
+        """The state after the longest step that helps, or the same state if none does."""
+        problem = state.problem
+        design = state.design
         if design.tx_orientations is None:  # given channels: nothing turns
             return state
-        slope = secmimo.gradient(problem, design)
-        rate = secmimo.evaluate(problem, design).objective
-        pairs = list(zip(design.rx_orientations, slope.rx_orientations, strict=True))
-        for step in (0.5**n for n in range(20)):
-            tx, rx = secmimo.project_orientations(
-                problem,
-                design.tx_orientations + step * slope.tx_orientations,
-                [boresights + step * ascent for boresights, ascent in pairs],
-            )
+
+        objective = secmimo.evaluate(problem, design).objective
+        gradient = secmimo.gradient(problem, design)
+        for step in STEP_SIZES:
+            tx = design.tx_orientations + step * gradient.tx_orientations
+            receivers = zip(design.rx_orientations, gradient.rx_orientations, strict=True)
+            rx = [boresights + step * grad_boresights for boresights, grad_boresights in receivers]
+            tx, rx = secmimo.project_orientations(problem, tx, rx)
+
             trial = state.with_design(tx_orientations=tx, rx_orientations=rx)
-            if secmimo.evaluate(problem, trial.design).objective > rate:
+            if secmimo.evaluate(problem, trial.design).objective > objective:
                 return trial
         return state
 
 
 check_block(ProjectedGradient())
+
 problem = secmimo.Deployment().draw(seed=0)
 start = secmimo.start_design(problem, "upright")
-print(f"{'the start':<52}{secmimo.evaluate(problem, start).secrecy_rate:6.2f} bit/s/Hz")
+start_rate = secmimo.evaluate(problem, start).secrecy_rate
+print(f"{'the start':<52}{start_rate:6.2f} bit/s/Hz")
+
 for turning in (secmimo.FrankWolfe(), ProjectedGradient()):
     blocks = [secmimo.MmseWeights(), secmimo.BisectionBeamforming(), turning]
     result = secmimo.solve(problem, blocks, start=start, max_iterations=30)

@@ -6,25 +6,31 @@ import secmimo
 from secmimo.experiments import draw_scene
 
 problem = secmimo.Deployment(receivers=4).draw(seed=0)
-methods = {"paper": "paper (P8)", "auto": "auto"}
+labels = {"paper": "paper (P8)", "auto": "auto"}  # of each method
 
+# A table with a line for each scheme, and the rate and the time of each method.
 print(f"Secrecy rate in bit/s/Hz, N = {problem.antennas}, K = {len(problem.receivers)}")
-print(f"{'scheme':<10}" + "".join(f"{label:>12}{'seconds':>9}" for label in methods.values()))
+headings = [f"{label:>12}{'seconds':>9}" for label in labels.values()]
+print(f"{'scheme':<10}" + "".join(headings))
 results = {}
 for scheme in ("proposed", "rfoa", "foa", "isotropic", "random", "discrete"):
-    row = {m: secmimo.solve(problem, m, scheme=scheme, max_iterations=30) for m in methods}
-    cells = (f"{result.secrecy_rate:12.2f}{result.seconds:9.2f}" for result in row.values())
-    print(f"{scheme:<10}" + "".join(cells), flush=True)
-    results[scheme] = row
+    line = f"{scheme:<10}"
+    for method in labels:
+        result = secmimo.solve(problem, method, scheme=scheme, max_iterations=30)
+        results[scheme, method] = result
+        line += f"{result.secrecy_rate:12.2f}{result.seconds:9.2f}"
+    print(line, flush=True)
 
+# How each method converges, beside the scene with the boresights that `auto` found.
 figure = Figure(figsize=(11, 4.5), layout="constrained")
 axes = figure.add_subplot(1, 2, 1, xlabel="outer iteration", ylabel="secrecy rate (bit/s/Hz)")
-for method, result in results["proposed"].items():
-    axes.plot(result.history, marker="o", markersize=3, label=methods[method])
+for method, label in labels.items():
+    history = results["proposed", method].history
+    axes.plot(history, marker="o", markersize=3, label=label)
 axes.legend()
 axes.grid(alpha=0.3)
-draw_scene(
-    figure.add_subplot(1, 2, 2, projection="3d"), problem, results["proposed"]["auto"].design
-)
+
+scene_axes = figure.add_subplot(1, 2, 2, projection="3d")
+draw_scene(scene_axes, problem, results["proposed", "auto"].design)
 figure.savefig("multicast_k4.png", dpi=150)
 print("Saved multicast_k4.png")

@@ -6,46 +6,70 @@ from matplotlib.figure import Figure
 import secmimo
 from secmimo import siso
 
+RIM = 1.3  # radius of the polar panels, on which the pattern's peak is at 1
 
-def link(psi_deg):
+
+def siso_problem(psi_deg):
     """A receiver straight ahead, and a nearer eavesdropper psi degrees to its side."""
-    psi, noise, facing_down = np.radians(psi_deg), secmimo.dbm_to_watts(-80), np.diag([1, -1, -1])
-    side = 10 * np.array([np.sin(psi), 0, np.cos(psi)])
+    psi = np.radians(psi_deg)
+    noise = secmimo.dbm_to_watts(-80)
+    facing_down = np.diag([1, -1, -1])
+    receiver = secmimo.Array((1, 1), position=(0, 0, 30), rotation=facing_down)
+    to_the_side = np.array([np.sin(psi), 0, np.cos(psi)])
+    eavesdropper = secmimo.Array((1, 1), position=10 * to_the_side)
     return secmimo.Problem(
         transmitter=secmimo.Array((1, 1)),
-        receivers=[secmimo.Node(secmimo.Array((1, 1), (0, 0, 30), facing_down), noise)],
-        eavesdroppers=[secmimo.Node(secmimo.Array((1, 1), side), noise)],
+        receivers=[secmimo.Node(receiver, noise)],
+        eavesdroppers=[secmimo.Node(eavesdropper, noise)],
         power=secmimo.dbm_to_watts(-15),
         streams=1,
         max_zenith=np.pi / 2,
     )
 
 
-figure = Figure(figsize=(12, 3.8), layout="constrained")
-around = np.linspace(-np.pi, np.pi, 361)
-for panel, (psi, title) in enumerate([(35, "(a) ψ < 90°: turn by θ₀"), (110, "(b) ψ ≥ 90°: aim")]):
-    turn = siso.leakage_nulling(link(psi)).angle
-    axes = figure.add_subplot(1, 3, panel + 1, projection="polar")
-    axes.set(theta_offset=np.pi / 2, theta_direction=-1, ylim=(0, 1.3), xticks=[], yticks=[])
-    axes.set_title(title)
-    axes.fill(around, np.maximum(np.cos(around + turn), 0) ** 2, alpha=0.3)
-    axes.plot([-turn - np.pi / 2, 0, -turn + np.pi / 2], [1.3, 0, 1.3], ":", color="grey")
-    axes.annotate("", (-turn, 1), (0, 0), arrowprops={"arrowstyle": "->", "color": "C0"})
-    for name, angle, radius in ("B", 0, 1.1), ("E", np.radians(psi), 0.8), ("T", 0, 0):
-        axes.text(
-            angle, radius, name, ha="center", va="center", bbox={"boxstyle": "circle", "fc": "w"}
-        )
+def draw_nulling(axes, psi_deg):
+    """Draw the pattern of the transmitter T, turned to reach B and leak nothing to E."""
+    boresight = -siso.leakage_nulling(siso_problem(psi_deg)).angle  # away from the eavesdropper
+    axes.set(theta_offset=np.pi / 2, theta_direction=-1, ylim=(0, RIM), xticks=[], yticks=[])
 
-problem, angles = link(35), np.linspace(0, np.pi / 2, 361)
-axes = figure.add_subplot(1, 3, 3, title="(c) the 1-D search, ψ = 35°")
-axes.set(xlabel="θ (degrees)", ylabel="J(θ) (bit/s/Hz)")
-axes.plot(np.degrees(angles), siso.planar_rate(problem, angles), color="k")
-for name, best in (
-    ("θ₀, nulling", siso.leakage_nulling(problem)),
-    ("θ*", siso.planar_search(problem)),
-):
-    axes.plot(np.degrees(best.angle), best.secrecy_rate, "o", label=name)
-    print(f"{name:<12} {np.degrees(best.angle):5.1f} degrees  {best.secrecy_rate:.3f} bit/s/Hz")
-axes.legend()
+    angles = np.linspace(-np.pi, np.pi, 361)
+    gains = np.maximum(np.cos(angles - boresight), 0) ** 2
+    axes.fill(angles, gains, alpha=0.3)
+
+    # The antenna sends nothing behind this line.
+    edge_angles = [boresight - np.pi / 2, 0, boresight + np.pi / 2]
+    axes.plot(edge_angles, [RIM, 0, RIM], ":", color="grey")
+    arrow = {"arrowstyle": "->", "color": "C0"}
+    axes.annotate("", xy=(boresight, 1), xytext=(0, 0), arrowprops=arrow)
+
+    places = {"B": (0, 1.1), "E": (np.radians(psi_deg), 0.8), "T": (0, 0)}
+    circle = {"boxstyle": "circle", "fc": "w"}
+    for name, (angle, radius) in places.items():
+        axes.text(angle, radius, name, ha="center", va="center", bbox=circle)
+
+
+def draw_search(axes, psi_deg):
+    """Draw the secrecy rate against the turn, and mark the nulling turn and the best one."""
+    problem = siso_problem(psi_deg)
+    angles = np.linspace(0, np.pi / 2, 361)
+    rates = siso.planar_rate(problem, angles)
+    axes.plot(np.degrees(angles), rates, color="k")
+
+    turns = {"θ₀, nulling": siso.leakage_nulling(problem), "θ*": siso.planar_search(problem)}
+    for name, turn in turns.items():
+        degrees = np.degrees(turn.angle)
+        axes.plot(degrees, turn.secrecy_rate, "o", label=name)
+        print(f"{name:<12} {degrees:5.1f} degrees  {turn.secrecy_rate:.3f} bit/s/Hz")
+    axes.set(xlabel="θ (degrees)", ylabel="J(θ) (bit/s/Hz)")
+    axes.legend()
+
+
+figure = Figure(figsize=(12, 3.8), layout="constrained")
+left = figure.add_subplot(1, 3, 1, projection="polar", title="(a) ψ < 90°: turn by θ₀")
+middle = figure.add_subplot(1, 3, 2, projection="polar", title="(b) ψ ≥ 90°: aim")
+right = figure.add_subplot(1, 3, 3, title="(c) the 1-D search, ψ = 35°")
+draw_nulling(left, psi_deg=35)
+draw_nulling(middle, psi_deg=110)
+draw_search(right, psi_deg=35)
 figure.savefig("siso_rotation.png", dpi=150)
 print("Saved siso_rotation.png")

@@ -8,12 +8,13 @@ from pathlib import Path
 import secmimo
 from secmimo.experiments import plot_design
 
-problem = secmimo.load_problem(Path(__file__).parent / "data" / "street_canyon.toml")
+data = Path(__file__).parent / "data"
+problem = secmimo.load_problem(data / "street_canyon.toml")
 
-schemes = ("proposed", "rfoa", "foa", "isotropic")
-results = {scheme: secmimo.solve(problem, scheme=scheme) for scheme in schemes}
-for scheme, result in results.items():
-    print(f"{scheme:<10} {result.secrecy_rate:6.2f} bit/s/Hz")
+results = {}
+for scheme in ("proposed", "rfoa", "foa", "isotropic"):
+    results[scheme] = secmimo.solve(problem, scheme=scheme)
+    print(f"{scheme:<10} {results[scheme].secrecy_rate:6.2f} bit/s/Hz")
 
 design = results["proposed"].design
 secmimo.save_orientations(design, "street_canyon_boresights.csv")

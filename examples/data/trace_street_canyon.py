@@ -30,7 +30,8 @@ def street(transmitter=TRANSMITTER, listeners=LISTENERS, tx_array=None, rx_array
     """The scene at 3.5 GHz, with its devices."""
     scene = rt.load_scene(rt.scene.simple_street_canyon)
     scene.frequency = 3.5e9
-    scene.tx_array, scene.rx_array = tx_array or antennas(), rx_array or antennas()
+    scene.tx_array = tx_array or antennas()
+    scene.rx_array = rx_array or antennas()
     scene.add(rt.Transmitter(*transmitter))
     for listener in listeners:
         scene.add(rt.Receiver(*listener))
@@ -38,20 +39,20 @@ def street(transmitter=TRANSMITTER, listeners=LISTENERS, tx_array=None, rx_array
 
 
 def trace(scene):
-    """Paths with up to three reflections."""
+    """The scene's paths with up to three reflections."""
     return rt.PathSolver()(scene, max_depth=3, refraction=False, seed=1)
 
 
 def save(file, listeners, polarization):
     """Trace to the listeners, and write their path table."""
     single = antennas(polarization=polarization)
-    scene = street(TRANSMITTER, listeners, single, single)
+    scene = street(TRANSMITTER, listeners, tx_array=single, rx_array=single)
     traced = trace(scene)
+
     array = secmimo.Array((1, 1))  # a path table holds no arrays, so any will do
-    nodes = {
-        name: secmimo.paths_from_sionna(traced, array, receiver=number, scene=scene)
-        for number, (name, *_) in enumerate(listeners)
-    }
+    nodes = {}
+    for number, (name, *_) in enumerate(listeners):
+        nodes[name] = secmimo.paths_from_sionna(traced, array, receiver=number, scene=scene)
     secmimo.save_paths(nodes, Path(__file__).with_name(file))
     print({name: paths.size for name, paths in nodes.items()})
 

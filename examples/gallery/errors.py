@@ -6,28 +6,35 @@ from secmimo import Deployment, Uncertainty
 from secmimo.experiments import Sweep, run_sweep
 from secmimo.uncertainty import Ball
 
-errors = {
-    "pointing_deg": ("Pointing error (degrees)", [0, 2, 5, 10]),
-    "eavesdropper_error_db": ("Eavesdropper's channel error (dB)", [-50, -40, -30, -20]),
-    "receiver_error_db": ("Receiver's channel error (dB)", [-40, -30, -20, -10]),
-    "region": ("Radius of the eavesdropper's region (m)", {r: Ball(r) for r in (0, 0.25, 1, 2)}),
-}
+balls = {radius: Ball(radius) for radius in (0, 0.25, 1, 2)}
+errors = [  # a field of the uncertainty, the label of its axis, and its values
+    ("pointing_deg", "Pointing error (degrees)", [0, 2, 5, 10]),
+    ("eavesdropper_error_db", "Eavesdropper's channel error (dB)", [-50, -40, -30, -20]),
+    ("receiver_error_db", "Receiver's channel error (dB)", [-40, -30, -20, -10]),
+    ("region", "Radius of the eavesdropper's region (m)", balls),
+]
 curves = {"robust": {}, "plain": {"robust": False}, "fixed, robust": {"scheme": "foa"}}
-setup = Deployment(uncertainty=Uncertainty())
-figure = Figure(figsize=(7, 5.4), layout="constrained")
-figure.supylabel("Secrecy rate (bit/s/Hz)", fontsize="medium")
+markers = {"robust": "o", "plain": "s", "fixed, robust": "^"}
+deployment = Deployment(uncertainty=Uncertainty())
 
-for axes, name in zip(figure.subplots(2, 2, sharey=True).flat, errors, strict=True):
-    (label, sizes), setting = errors[name], f"uncertainty.{name}"
-    sweep = Sweep(deployment=setup, vary={setting: sizes}, curves=curves, trials=10)
-    print(results := run_sweep(sweep, f"errors_{name}"), end="\n\n")
-    for (curve, rows), mark in zip(results.summary().groupby("curve"), "^so", strict=True):
-        (line,) = axes.plot(rows[setting], rows["delivered_rate"], f"{mark}-", label=curve)
-        axes.plot(rows[setting], rows["secrecy_rate"], ":", c=line.get_color(), label="its promise")
+figure = Figure(figsize=(7, 5.4), layout="constrained")
+panels = figure.subplots(2, 2, sharey=True)
+for axes, (field, label, values) in zip(panels.flat, errors, strict=True):
+    setting = f"uncertainty.{field}"
+    sweep = Sweep(deployment=deployment, vary={setting: values}, curves=curves, trials=10)
+    results = run_sweep(sweep, f"errors_{field}")
+    print(results, end="\n\n")
+
+    for curve, rows in results.summary().groupby("curve"):
+        sizes = rows[setting]
+        [line] = axes.plot(sizes, rows["delivered_rate"], marker=markers[curve], label=curve)
+        axes.plot(sizes, rows["secrecy_rate"], ":", color=line.get_color(), label="its promise")
     axes.set_xlabel(label)
-    axes.set_xticks([*sizes], map(str, sizes))
+    axes.set_xticks(list(values), labels=[str(value) for value in values])
     axes.grid(alpha=0.3)
 
-figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+figure.supylabel("Secrecy rate (bit/s/Hz)", fontsize="medium")
+handles, names = axes.get_legend_handles_labels()
+figure.legend(handles, names, loc="outside lower center", ncols=3, frameon=False)
 figure.savefig("errors.png", dpi=110)
 print("Saved errors.png")

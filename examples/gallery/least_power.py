@@ -23,5 +23,6 @@ sweep = Sweep(
 )
 results = run_sweep(sweep, "least_power")
 print(results)
-results.plot().savefig("least_power.png", dpi=180)
+figure = results.plot()
+figure.savefig("least_power.png", dpi=180)
 print("Saved least_power.png")

@@ -15,8 +15,9 @@ class Sensing(secmimo.Deployment):
     def draw(self, seed=0):
         problem = super().draw(seed)
         target = problem.eavesdroppers[0].link
-        floor = secmimo.MinReceivedPower(target, secmimo.dbm_to_watts(self.target_dbm))
-        return replace(problem, constraints=[*problem.constraints, floor])
+        watts = secmimo.dbm_to_watts(self.target_dbm)
+        sensing = secmimo.MinReceivedPower(target, watts)
+        return replace(problem, constraints=[*problem.constraints, sensing])
 
 
 sweep = Sweep(

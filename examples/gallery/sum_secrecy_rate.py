@@ -25,5 +25,6 @@ sweep = Sweep(
 )
 results = run_sweep(sweep, "sum_secrecy_rate")
 print(results)
-results.plot().savefig("sum_secrecy_rate.png", dpi=180)
+figure = results.plot()
+figure.savefig("sum_secrecy_rate.png", dpi=180)
 print("Saved sum_secrecy_rate.png")
