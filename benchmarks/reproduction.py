@@ -18,9 +18,9 @@ import numpy as np
 
 from secmimo import Deployment
 from secmimo.experiments import Sweep, load_results, load_sweep, reproduce, run_sweep
-from secmimo.experiments.paper import FIGURES
-from secmimo.experiments.statistics import Paired
+from secmimo.experiments.figures import FIGURES
 from secmimo.experiments.storage import database, manifest
+from secmimo.experiments.tables.statistics import Paired
 
 TRIALS = {"auto": 100, "paper": 30, "sensitivity": 30}
 SLACK = 0.005  # by which one scheme may fall short of another that it contains

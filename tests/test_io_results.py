@@ -13,7 +13,7 @@ from scipy.io import loadmat
 
 import secmimo
 from secmimo import ConstraintReport, Design, InputError, load_design, load_result, save_result
-from secmimo.experiments import scene_plots
+from secmimo.experiments.plots import design as scene_plots
 
 SUFFIXES = [".json", ".npz", ".mat"]
 CASES = Path(__file__).parent / "cases"

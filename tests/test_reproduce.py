@@ -10,7 +10,7 @@ import pytest
 import secmimo
 from secmimo.cli import main
 from secmimo.experiments import load_sweep
-from secmimo.experiments.paper import FIGURES, figure_file
+from secmimo.experiments.figures import FIGURES, figure_file
 from secmimo.experiments.storage.database import RowOutcome
 
 pytestmark = pytest.mark.filterwarnings("error::secmimo.errors.InputWarning")

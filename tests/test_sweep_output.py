@@ -16,11 +16,11 @@ from secmimo import InputError, SolverError
 from secmimo.experiments import Sweep, load_results, run_sweep
 from secmimo.experiments.running.dispatch import MAX_BATCH, dispatch
 from secmimo.experiments.running.engines import Engine
-from secmimo.experiments.statistics import Paired
 from secmimo.experiments.storage import database, manifest
 from secmimo.experiments.storage.code_record import CodeRecord
 from secmimo.experiments.storage.database import FAILED, RowOutcome
 from secmimo.experiments.storage.settings import identify
+from secmimo.experiments.tables.statistics import Paired
 
 
 class Flaky(Engine):

@@ -9,7 +9,7 @@ from typing import Any
 
 from secmimo import experiments
 from secmimo.cli.inputs import METHOD_HELP
-from secmimo.experiments.paper import FIGURES
+from secmimo.experiments.figures import FIGURES
 from secmimo.solving.methods import METHODS
 from secmimo.statement.problem import SCATTERING
 

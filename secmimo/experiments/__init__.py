@@ -1,15 +1,18 @@
 """Monte-Carlo sweeps, plots and the paper's figures."""
 
+# A sweep goes through the folders in this order: definition/ spells it out as solves, running/
+# hands those to workers, storage/ keeps what they return, and tables/ and plots/ report it.
+
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from secmimo.experiments.definition.sweep import Sweep
+    from secmimo.experiments.definition.sweep_file import load_sweep
     from secmimo.experiments.paper import reproduce
-    from secmimo.experiments.results import SweepResults, load_results
+    from secmimo.experiments.plots.design import draw_scene, plot_design
     from secmimo.experiments.running.runner import run_sweep
-    from secmimo.experiments.scene_plots import draw_scene, plot_design
-    from secmimo.experiments.sweep import Sweep
-    from secmimo.experiments.sweep_file import load_sweep
+    from secmimo.experiments.tables.results import SweepResults, load_results
 
 __all__ = [
     "Sweep",
@@ -22,23 +25,25 @@ __all__ = [
     "run_sweep",
 ]
 
-# `import secmimo` comes through here for Deployment, and must not pay for the rest.
-_MODULES = {
-    "Sweep": "sweep",
-    "SweepResults": "results",
-    "draw_scene": "scene_plots",
-    "load_results": "results",
-    "load_sweep": "sweep_file",
-    "plot_design": "scene_plots",
+# Each name is imported on first use. pandas and Matplotlib are slow to load, and neither the
+# command line's start nor a worker needs them.
+_MODULE_OF_NAME = {
+    "Sweep": "definition.sweep",
+    "SweepResults": "tables.results",
+    "draw_scene": "plots.design",
+    "load_results": "tables.results",
+    "load_sweep": "definition.sweep_file",
+    "plot_design": "plots.design",
     "reproduce": "paper",
     "run_sweep": "running.runner",
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
+    if name not in _MODULE_OF_NAME:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+    module = import_module(f"{__name__}.{_MODULE_OF_NAME[name]}")
+    return getattr(module, name)
 
 
 def __dir__() -> list[str]:

@@ -1,22 +1,16 @@
-"""The paper's figures, each an ordinary sweep file in figures/."""
+"""`reproduce`, which runs the sweeps of the paper's figures."""
 
 from __future__ import annotations
 
 import tempfile
 from collections.abc import Iterable
-from importlib import resources
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from secmimo import checks
+from secmimo.experiments.figures import FIGURES, figure_file
+from secmimo.experiments.running.runner import run_sweep
+from secmimo.experiments.tables.results import SweepResults
 from secmimo.io.atomic import FilePath
-from secmimo.solving.methods import METHODS
-from secmimo.statement.problem import SCATTERING
-
-if TYPE_CHECKING:
-    from secmimo.experiments.results import SweepResults
-
-FIGURES = ("fig2", "fig3", "fig4", "fig5", "fig6", "fig7")
 
 
 def reproduce(
@@ -35,40 +29,34 @@ def reproduce(
     Args:
         out: The folder of a single figure. Several get a folder each inside it.
         figures: Any of "fig2" to "fig7".
-        method: Its name.
+        method: The name of the method that solves every draw.
         scattering: "printed" or "bistatic".
-        trials: 100 by default.
-        workers: As for `run_sweep`.
-        scheduler: Likewise.
-        progress: Likewise.
+        trials: The number of draws; 100 by default.
+        workers: The number of local processes; by default one for each core.
+        scheduler: The address of a Dask scheduler, in place of local processes.
+        progress: Whether to show a bar on standard error.
 
     Returns:
         The results of each figure, by its name.
     """
-    from secmimo.experiments.running.runner import run_sweep
+    if isinstance(figures, str):
+        figures = [figures]
+    names = [name.lower() for name in checks.items("figures", figures, str)]
+    # All files first, so that a bad name is refused before any figure takes its time.
+    texts = {name: figure_file(name, method, scattering) for name in names}
 
-    listed = [figures] if isinstance(figures, str) else checks.items("figures", figures, str)
-    texts = {name.lower(): figure_file(name.lower(), method, scattering) for name in listed}
     results = {}
     with tempfile.TemporaryDirectory() as scratch:
         for name, text in texts.items():
-            source = Path(scratch, f"{name}.toml")
-            source.write_text(text, encoding="utf-8")
+            sweep_file = Path(scratch, f"{name}.toml")
+            sweep_file.write_text(text, encoding="utf-8")
+            folder = Path(out, name) if len(texts) > 1 else out
             results[name] = run_sweep(
-                source,
-                Path(out, name) if len(texts) > 1 else out,
+                sweep_file,
+                folder,
                 trials=trials,
                 workers=workers,
                 scheduler=scheduler,
                 progress=progress,
             )
     return results
-
-
-def figure_file(name: str, method: str, scattering: str) -> str:
-    """The text of a figure's sweep file, set to this method and scattering model."""
-    checks.choice("figure", name, FIGURES)
-    checks.choice("method", method, METHODS)
-    checks.choice("scattering", scattering, SCATTERING)
-    text = (resources.files(__package__) / "figures" / f"{name}.toml").read_text(encoding="utf-8")
-    return text.replace('"auto"', f'"{method}"').replace('"printed"', f'"{scattering}"')

@@ -14,21 +14,21 @@ from tqdm import tqdm
 
 from secmimo import checks
 from secmimo.errors import InfeasibleError, InputError
-from secmimo.experiments import slips, variants
+from secmimo.experiments import input_warnings, variants
+from secmimo.experiments.definition.idle import idle_settings
+from secmimo.experiments.definition.plan import LINEAR, Cell
+from secmimo.experiments.definition.sweep import Sweep, rebuilt, unused_changes
+from secmimo.experiments.definition.sweep_file import load_sweep
 from secmimo.experiments.fingerprint.user_code import UserCode
-from secmimo.experiments.idle import idle_settings
 from secmimo.experiments.layout import SweepLayout
 from secmimo.experiments.measure import combined, measure_of, unnamed_code
-from secmimo.experiments.plan import LINEAR, Cell
-from secmimo.experiments.results import SweepResults, write_outputs
 from secmimo.experiments.running import transfer
 from secmimo.experiments.running.dispatch import dispatch
 from secmimo.experiments.running.engines import DaskEngine, Engine, LocalEngine
 from secmimo.experiments.storage import database, manifest
 from secmimo.experiments.storage.code_record import CodeRecord
 from secmimo.experiments.storage.settings import identify
-from secmimo.experiments.sweep import Sweep, rebuilt, unused_changes
-from secmimo.experiments.sweep_file import load_sweep
+from secmimo.experiments.tables.results import SweepResults, write_outputs
 from secmimo.io.atomic import FilePath, atomic_write
 from secmimo.solving.blocks.base import Block
 from secmimo.solving.options import review_solve
@@ -81,13 +81,13 @@ def run_sweep(
     identity = identify(sweep)
     reach = UserCode(_objects(sweep))
     payload = transfer.pack(sweep, reach)
-    with slips.collected() as known:  # the deployment gave these when it was built
+    with input_warnings.collected() as known:  # the deployment gave these when it was built
         dataclasses.replace(sweep.deployment)
-    with slips.collected() as found:
+    with input_warnings.collected() as found:
         layout, idle = _try_draws(sweep)
     # The draws have run the user's code, so a second look shows what that code itself changes.
     code = CodeRecord.between(reach, UserCode(_objects(sweep)))
-    once = slips.Slips(known)
+    once = input_warnings.OncePerKind(known)
     once.warn([*found, *changes, *idle, *reach.blind_spots])
     folder = Path(out)
     with manifest.claim(folder, identity, code, layout), _released_on_mismatch(folder):
@@ -177,7 +177,7 @@ def _first_problem(sweep: Sweep, index: int) -> Problem | Deployment:
         try:
             dataclasses.replace(cell.deployment)  # for its warnings
             problem = sweep.problem(row)
-            _check_method(cell, cell.seen(problem))
+            _check_method(cell, cell.as_solved(problem))
             return problem
         except InfeasibleError:
             continue  # another draw may be feasible

@@ -16,10 +16,10 @@ from typing import NoReturn
 import cloudpickle
 
 from secmimo.errors import InputError
+from secmimo.experiments.definition.sweep import Sweep
 from secmimo.experiments.fingerprint.members import DEFINING_PARTS, Owner, find, parts_of, set_part
 from secmimo.experiments.fingerprint.user_code import Place, UserCode
 from secmimo.experiments.fingerprint.values import Fingerprint
-from secmimo.experiments.sweep import Sweep
 
 # A parcel goes with every batch of rows, so a larger variable is only compared.
 MAX_VARIABLE_BYTES = 10_000_000

@@ -7,12 +7,12 @@ import time
 from contextlib import ExitStack, suppress
 
 from secmimo.errors import InfeasibleError
-from secmimo.experiments import slips
+from secmimo.experiments import input_warnings
+from secmimo.experiments.definition.sweep import Sweep
 from secmimo.experiments.fingerprint.copies import fresh_copy
 from secmimo.experiments.measure import stored_unit, stored_values
 from secmimo.experiments.running import transfer
 from secmimo.experiments.storage.database import FAILED, INFEASIBLE, RowOutcome
-from secmimo.experiments.sweep import Sweep
 from secmimo.solving.schemes import posed
 
 THREADS = "SECMIMO_THREADS"  # that one solve may use; a sweep has a worker on every core already
@@ -51,8 +51,8 @@ def warm(payload: bytes) -> None:
     """Compile what any cell needs and is not on disk yet, so that one worker does so, not all."""
     sweep = _current.load(payload)
     for row, cell in enumerate(sweep.plan.cells):
-        with suppress(Exception), slips.collected():  # the row itself will report both
-            problem = posed(cell.scheme, cell.seen(sweep.problem(row)))
+        with suppress(Exception), input_warnings.collected():  # the row itself will report both
+            problem = posed(cell.scheme, cell.as_solved(sweep.problem(row)))
             for block in fresh_copy(cell.blocks(problem)):
                 block.prepare(problem)
             if problem.model.term_limits:  # under any method, the kernel finds a feasible start
@@ -66,7 +66,7 @@ def solve_rows(payload: bytes, rows: list[int], seconds: float) -> list[RowOutco
     sweep = _current.load(payload)
     deadline = time.monotonic() + seconds
     solves = []
-    with slips.collected() as messages:
+    with input_warnings.collected() as messages:
         for row in rows:
             solves.append(_solve(sweep, row)._replace(slips=tuple(messages)))
             messages.clear()

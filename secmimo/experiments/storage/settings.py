@@ -18,8 +18,8 @@ from typing import Any
 
 import numpy as np
 
+from secmimo.experiments.definition.sweep import Sweep
 from secmimo.experiments.fingerprint.values import ADDED_FIELDS, digest
-from secmimo.experiments.sweep import Sweep
 
 _ABSENT = "nothing"
 

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from secmimo import checks
 from secmimo.errors import InputError
-from secmimo.experiments import dotted, slips
+from secmimo.experiments import input_warnings
+from secmimo.experiments.definition import dotted_names
 from secmimo.experiments.layout import Axis, Curve, Label, SweepLayout, find_baseline
 from secmimo.solving.blocks.base import Block
 from secmimo.solving.blocks.linear import MaximumRatio, ZeroForcing
@@ -22,7 +23,7 @@ from secmimo.statement.terms import Objective
 from secmimo.variables.design import Design
 
 if TYPE_CHECKING:
-    from secmimo.experiments.sweep import Sweep
+    from secmimo.experiments.definition.sweep import Sweep
 
 Method = str | Sequence[Block]
 
@@ -64,7 +65,7 @@ class Cell(NamedTuple):
         }
         return {name: value for name, value in self.options.items() if matters.get(name, True)}
 
-    def seen(self, problem: Problem) -> Problem:
+    def as_solved(self, problem: Problem) -> Problem:
         """The problem as its blocks get it: without the errors, if it ignores them."""
         if problem.uncertainty is None or self.options.get("robust", True):
             return problem
@@ -78,7 +79,7 @@ class Plan:
         self.curves = _curves(sweep)
         self.layout = _layout(sweep, [curve for curve, _ in self.curves])
         checks.count("vary (points times curves)", self.layout.cells, 1, MAX_CELLS)
-        with slips.collected():  # `run_sweep` gives them, once each
+        with input_warnings.collected():  # `run_sweep` gives them, once each
             self.cells = _cells(sweep, self.curves)
 
     def locate(self, row: int) -> tuple[Cell, int]:
@@ -144,7 +145,7 @@ def _cell(sweep: "Sweep", label: str, point: dict[str, Any], own: dict[str, Any]
     try:
         for name, value in options.items():
             OPTIONS[name](name, value)
-        deployment = dotted.changed(sweep.deployment, settings)
+        deployment = dotted_names.changed(sweep.deployment, settings)
     except InputError as error:
         varied = any(str(error).startswith(name) for name in point)
         raise InputError(f"vary.{error}" if varied else f'curves."{label}".{error}') from None

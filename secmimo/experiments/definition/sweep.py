@@ -13,9 +13,16 @@ import numpy as np
 
 from secmimo import checks
 from secmimo.errors import InputError
+from secmimo.experiments.definition.plan import (
+    MAX_CELLS,
+    OPTIONS,
+    Method,
+    Plan,
+    labelled_methods,
+    named,
+)
 from secmimo.experiments.fingerprint.copies import Originals, fresh_copy
 from secmimo.experiments.layout import MAX_TRIALS
-from secmimo.experiments.plan import MAX_CELLS, OPTIONS, Method, Plan, labelled_methods, named
 from secmimo.report.result import Result
 from secmimo.solving.solve import solve
 from secmimo.statement.deployment import Deployment

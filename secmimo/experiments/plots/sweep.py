@@ -14,9 +14,9 @@ from matplotlib.lines import Line2D
 from matplotlib.mathtext import MathTextParser
 from matplotlib.ticker import MaxNLocator
 
-from secmimo.experiments.figure import PaperFigure
 from secmimo.experiments.layout import Axis, Label, SweepLayout
 from secmimo.experiments.measure import RATE_UNIT
+from secmimo.experiments.plots.figure import PaperFigure
 
 _STYLE: dict[Any, Any] = {
     "font.family": "STIXGeneral",  # like Times, and shipped with Matplotlib

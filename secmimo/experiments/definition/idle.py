@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Iterator, Sequence
 
-from secmimo.experiments.sweep import Sweep
+from secmimo.experiments.definition.sweep import Sweep
 from secmimo.solving.solve import solve
 
 # Why `Cell.effective_options` may leave out each of these.

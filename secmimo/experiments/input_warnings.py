@@ -29,7 +29,7 @@ def collected() -> Iterator[list[str]]:
         yield messages
 
 
-class Slips:
+class OncePerKind:
     """Warns of the kinds that it has not met. A kind is a field's name, without its numbers."""
 
     def __init__(self, known: Iterable[str]) -> None:

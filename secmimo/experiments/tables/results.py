@@ -12,12 +12,12 @@ import pandas as pd
 
 from secmimo import checks
 from secmimo.errors import InputError
-from secmimo.experiments import overview
 from secmimo.experiments.layout import SweepLayout, find_baseline
 from secmimo.experiments.measure import DBM
-from secmimo.experiments.spreadsheet import write_csv
-from secmimo.experiments.statistics import Paired
 from secmimo.experiments.storage import database, manifest
+from secmimo.experiments.tables import overview
+from secmimo.experiments.tables.spreadsheet import write_csv
+from secmimo.experiments.tables.statistics import Paired
 from secmimo.experiments.variants import annotated, are_alike
 from secmimo.io.atomic import FilePath, atomic_write
 from secmimo_solvers.arrays import Real
@@ -145,7 +145,7 @@ class SweepResults:
             shared: Likewise.
             promised: Plot the delivered rate, and beside it the rate without errors.
         """
-        from secmimo.experiments.sweep_plots import plot_convergence, plot_means
+        from secmimo.experiments.plots.sweep import plot_convergence, plot_means
 
         layout = self._layout
         if checks.instance("promised", promised, bool) and quantity is not None:

@@ -9,8 +9,8 @@ from typing import Any
 
 from secmimo.checks import located
 from secmimo.errors import InputError
-from secmimo.experiments.plan import OPTIONS, named
-from secmimo.experiments.sweep import Sweep
+from secmimo.experiments.definition.plan import OPTIONS, named
+from secmimo.experiments.definition.sweep import Sweep
 from secmimo.io.atomic import FilePath
 from secmimo.io.constraints import parse_constraints
 from secmimo.io.fields import Fields, check_version, table

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from secmimo import checks
 from secmimo.errors import InputError
-from secmimo.experiments.figure import PaperFigure
+from secmimo.experiments.plots.figure import PaperFigure
 from secmimo.io.atomic import FilePath, atomic_write, check_target
 from secmimo.io.paths import angles_deg
 from secmimo.links import rolls

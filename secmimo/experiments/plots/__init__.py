@@ -1,0 +1,1 @@
+"""Matplotlib figures of one design, and of the means of a sweep."""
