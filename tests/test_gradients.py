@@ -14,7 +14,7 @@ import support
 from secmimo.scene.patterns import traced_amplitude
 from secmimo.solving.ascent.local import MEDIUM, LocalSearch, copy
 from secmimo.solving.ascent.types import LEVEL
-from secmimo.solving.blocks.turning import Turning
+from secmimo.solving.blocks.orientation_subproblem import OrientationSubproblem
 
 PATTERNS = [
     secmimo.CosinePattern(0.5),
@@ -32,12 +32,14 @@ def test_appendix_b_agrees_with_autograd_and_finite_differences(pattern, objecti
     problem = support.small(1, receivers=2, eavesdroppers=2, scattering="bistatic", pattern=pattern)
     state = support.weighted(problem, support.random_design(problem, 1))
     state = state.with_design(support.random_design(problem, 2))
-    turning = Turning(secmimo.FrankWolfe(objective=objective), state)
-    weights, points = np.array([0.3, 0.7, 0.9, 0.1]), turning.start
-    analytic = turning.gradient(points, weights)
-    traced = autograd.grad(lambda at: anp.dot(turning.terms_at(at, anp), weights))(points)
+    subproblem = OrientationSubproblem(secmimo.FrankWolfe(objective=objective), state)
+    weights, points = np.array([0.3, 0.7, 0.9, 0.1]), subproblem.start
+    analytic = subproblem.gradient(points, weights)
+    traced = autograd.grad(lambda at: anp.dot(subproblem.terms_at(at, anp), weights))(points)
     steps = 1e-6 * np.eye(points.size).reshape(-1, *points.shape)
-    differences = (turning.terms_at(points + steps) - turning.terms_at(points - steps)) @ weights
+    differences = (
+        subproblem.terms_at(points + steps) - subproblem.terms_at(points - steps)
+    ) @ weights
     scale = np.linalg.norm(analytic)
     assert np.linalg.norm(traced - analytic) < 1e-7 * scale
     assert np.linalg.norm(differences / 2e-6 - analytic.ravel()) < 1e-5 * scale

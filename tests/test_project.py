@@ -22,7 +22,7 @@ import secmimo
 ROOT = Path(__file__).parents[1]
 LAYERS = (
     "errors checks units file_form scene links variables model statement report "
-    "convex repair starts ascent initial dead_ends "
+    "convex projection repair starts ascent initial dead_ends "
     "tools blocks orchestrator certificate robust schemes methods options solve siso uncertainty "
     "io experiments testing cli __main__"
 )

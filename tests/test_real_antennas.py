@@ -25,7 +25,7 @@ from secmimo import (
 )
 from secmimo.experiments import plot_design
 from secmimo.solving.ascent.local import MEDIUM, LocalSearch
-from secmimo.solving.blocks.turning import Turning
+from secmimo.solving.blocks.orientation_subproblem import OrientationSubproblem
 
 UP = [[0, 0, 1]]
 
@@ -190,9 +190,9 @@ def test_the_compiled_channel_and_its_gradient(make):
 def test_autograd_follows_the_channel():
     problem = polarised()
     state = support.weighted(problem, rolled(problem))
-    turning = Turning(secmimo.FrankWolfe(), state)
-    traced = autograd.grad(lambda at: anp.sum(turning.terms_at(at, anp)))(turning.start)
-    np.testing.assert_allclose(traced, turning.gradient(turning.start, np.ones(2)), atol=1e-5)
+    subproblem = OrientationSubproblem(secmimo.FrankWolfe(), state)
+    traced = autograd.grad(lambda at: anp.sum(subproblem.terms_at(at, anp)))(subproblem.start)
+    np.testing.assert_allclose(traced, subproblem.gradient(subproblem.start, np.ones(2)), atol=1e-5)
 
 
 def test_each_array_keeps_its_own_limits():

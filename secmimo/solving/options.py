@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from secmimo.solving.blocks.base import Block, Updates
-from secmimo.solving.blocks.turning import OrientationBlock
+from secmimo.solving.blocks.orientation import OrientationBlock
 from secmimo.solving.methods import method_blocks
 from secmimo.statement.arrays import free_to_roll, free_to_turn
 from secmimo.statement.baselines import held_throughout

@@ -1,19 +1,29 @@
-"""From any design to a feasible one nearby."""
+"""From any design to a feasible one nearby, with the same orientations.
+
+`shrink` and `rescale` only scale the signal. `retreat` moves it towards one that is known to be
+feasible. `repair` needs no such signal, and finds one with CVXPY if it must.
+"""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
-from secmimo.errors import InfeasibleError, SolverError
+from secmimo.errors import InfeasibleError
 from secmimo.model.limits import TOLERANCE
 from secmimo.model.terms import UndefinedError
 from secmimo.statement.problem import Problem, shortfall, violations
 from secmimo.variables.design import Design
-from secmimo_solvers.arrays import Complex, Real, energy
+from secmimo_solvers.arrays import Complex
 
-_BISECTIONS = 7  # of a logarithm, which leave a change at most 15% larger than it need be
+# Of the logarithm of a change of amplitude. They leave it at most 15% larger than it need be.
+_RESCALE_BISECTIONS = 7
+
+# `retreat` bisects the logarithm of the odds between two signals, which resolves a tiny step from
+# either end. The odds lie between this and its reciprocal, and are found to 0.005%.
+_LARGEST_ODDS = 1e12
+_RETREAT_BISECTIONS = 20
+
+# Watts. It stands in for a load of zero, which leaves unlimited room.
+_SMALLEST_LOAD = 1e-200
 
 
 def worst_violation(problem: Problem, design: Design) -> float:
@@ -30,135 +40,133 @@ def feasible(problem: Problem, design: Design) -> bool:
 
 
 def shrink(problem: Problem, design: Design) -> Design:
-    """Scale the signal and the noise down until the budget and every power limit hold."""
-    signal = noise = min(1.0, problem.power / design.power) if design.power else 1.0
-    for limit in problem.model.power_limits.values():
-        room = float((limit.limits / np.maximum(limit.load(problem.model, design), 1e-200)).min())
-        signal = min(signal, room) if limit.counts_signal else signal
-        noise = min(noise, room) if limit.counts_noise else noise
-    if signal == noise == 1:
+    """The design with its precoder and noise scaled down until every limit on a power holds.
+
+    Those are the budget and the shipped power limits. Other constraints may still be broken.
+    """
+    model = problem.model
+    budget_share = min(1.0, problem.power / design.power) if design.power else 1.0
+    precoder_share = budget_share  # of its present power, that each may keep
+    noise_share = budget_share
+    for limit in model.power_limits.values():
+        loads = limit.load(model, design).clip(min=_SMALLEST_LOAD)
+        allowed_share = float((limit.limits / loads).min())
+        if limit.counts_signal:
+            precoder_share = min(precoder_share, allowed_share)
+        if limit.counts_noise:
+            noise_share = min(noise_share, allowed_share)
+
+    if precoder_share == noise_share == 1:
         return design
-    precoder, jamming = signal**0.5 * design.precoder, noise**0.5 * design.artificial_noise
-    return replace(design, precoder=precoder, artificial_noise=jamming)
+    return replace(
+        design,
+        precoder=precoder_share**0.5 * design.precoder,
+        artificial_noise=noise_share**0.5 * design.artificial_noise,
+    )
 
 
 def rescale(problem: Problem, design: Design, most: float) -> Design | None:
-    """The design, made feasible by the least change of its amplitude, up to this share of it."""
-    if feasible(problem, design := shrink(problem, design)):
+    """The design, shrunk and then made feasible by the least change of its amplitude.
+
+    The amplitude may fall or rise by the share `most`, within the budget. None if neither helps.
+    """
+    design = shrink(problem, design)
+    if feasible(problem, design):
         return design
-    model, room = problem.model, (problem.power / (design.power or problem.power)) ** 0.5 - 1
-    signal, boresights = model.signal(design), model.boresights(design)
-    for high in -most, min(most, room):
-        if abs(high) > TOLERANCE and feasible(
-            problem, best := model.design((1 + high) * signal, boresights)
-        ):
-            low = np.sign(high) * TOLERANCE / 10
-            for _ in range(_BISECTIONS):
-                middle = np.sign(high) * (low * high) ** 0.5
-                trial = model.design((1 + middle) * signal, boresights)
-                low, high, best = (
-                    (low, middle, trial) if feasible(problem, trial) else (middle, high, best)
-                )
-            return best
+
+    rise_to_budget = (problem.power / design.power) ** 0.5 - 1 if design.power else 0.0
+    for change in -most, min(most, rise_to_budget):
+        if abs(change) > TOLERANCE and feasible(problem, _scaled(problem, design, change)):
+            return _scaled(problem, design, _least_change(problem, design, change))
     return None
+
+
+def _scaled(problem: Problem, design: Design, change: float) -> Design:
+    """The design with its signal multiplied by 1 + change."""
+    return _with_signal(problem, design, (1 + change) * problem.model.signal(design))
+
+
+def _least_change(problem: Problem, design: Design, enough: float) -> float:
+    """About the least change of amplitude that makes the design feasible, given one that does."""
+    too_little = math.copysign(TOLERANCE / 10, enough)
+    for _ in range(_RESCALE_BISECTIONS):
+        middle = math.copysign((too_little * enough) ** 0.5, enough)
+        if feasible(problem, _scaled(problem, design, middle)):
+            enough = middle
+        else:
+            too_little = middle
+    return enough
 
 
 def retreat(problem: Problem, design: Design, safe: Design) -> Design:
     """The design if it is feasible once shrunk; else the nearest such one on the way to `safe`.
 
-    Both have the same orientations, at which the feasible signals form a convex set.
+    `safe` is feasible. Both have the same orientations, at which the feasible signals form a
+    convex set.
     """
-    if feasible(problem, shrunk := shrink(problem, design)):
+    shrunk = shrink(problem, design)
+    if feasible(problem, shrunk):
         return shrunk
-    far, near, boresights = (
-        problem.model.signal(design),
-        problem.model.signal(safe),
-        problem.model.boresights(safe),
-    )
-    low, high = 1e-12, 1e12  # the odds of `far` against `near`, bisected by their logarithm
-    for _ in range(20):
-        odds = (low * high) ** 0.5
-        between = shrink(
-            problem, problem.model.design((near + odds * far) / (1 + odds), boresights)
-        )
-        low, high, safe = (odds, high, between) if feasible(problem, between) else (low, odds, safe)
-    return safe
+
+    wanted_signal = problem.model.signal(design)
+    safe_signal = problem.model.signal(safe)
+    nearest = safe
+    feasible_odds = 1 / _LARGEST_ODDS
+    infeasible_odds = _LARGEST_ODDS
+    for _ in range(_RETREAT_BISECTIONS):
+        odds = (feasible_odds * infeasible_odds) ** 0.5
+        mixture = (safe_signal + odds * wanted_signal) / (1 + odds)
+        trial = shrink(problem, _with_signal(problem, safe, mixture))
+        if feasible(problem, trial):
+            feasible_odds = odds
+            nearest = trial
+        else:
+            infeasible_odds = odds
+    return nearest
 
 
 def repair(problem: Problem, design: Design) -> Design:
-    """A feasible design near this one, with its orientations. All the limits must be convex."""
-    boresights = problem.model.boresights(design)
-    if feasible(problem, shrunk := shrink(problem, design)):
+    """A feasible design near this one, with its orientations. All the limits must be convex.
+
+    Raises:
+        InfeasibleError: If no signal is feasible at these orientations.
+    """
+    shrunk = shrink(problem, design)
+    if feasible(problem, shrunk):
         return shrunk
-    projection = Projection(problem, design, list(problem.model.load_limits))
-    silent = problem.model.design(0 * problem.model.signal(design), boresights)
-    safe = silent if feasible(problem, silent) else projection.deepest()
-    found = [design]  # scaling keeps a null that projecting may lose; projecting keeps more power
-    if (nearest := projection.nearest(problem.model.signal(design))) is not None:
-        found.append(problem.model.design(nearest, boresights))
-    found = [retreat(problem, each, safe) for each in found]
-    usable = [each for each in found if each.precoder.any()] or found  # zero is a fixed point
-    return max(usable, key=problem.model.score)
+
+    from secmimo.solving.projection import FeasibleSignals  # loads CVXPY
+
+    signal = problem.model.signal(design)
+    feasible_signals = FeasibleSignals(problem, design)
+    safe = _with_signal(problem, design, 0 * signal)
+    if not feasible(problem, safe):
+        deepest = _with_signal(problem, design, feasible_signals.deepest())
+        safe = _shrunk_or_refused(problem, deepest)
+
+    # Scaling keeps a null that projecting may lose, and projecting keeps more of the power.
+    candidates = [retreat(problem, design, safe)]
+    projected = feasible_signals.nearest(signal)
+    if projected is not None:
+        candidates.append(retreat(problem, _with_signal(problem, design, projected), safe))
+
+    # No block can leave a precoder of zero, so any other is preferred.
+    sending = [candidate for candidate in candidates if candidate.precoder.any()]
+    return max(sending or candidates, key=problem.model.score)
 
 
-class Projection:
-    """The unit-power signals (N, d + r) that keep some constraints at a design's orientations."""
+def _shrunk_or_refused(problem: Problem, deepest: Design) -> Design:
+    """The design with the most slack, shrunk. If even that is infeasible, so is the problem."""
+    shrunk = shrink(problem, deepest)
+    if feasible(problem, shrunk):
+        return shrunk
+    where = " at these orientations" if problem.model.rotatable else ""
+    raise InfeasibleError(
+        f"constraints: infeasible{where}; within the budget, the best signal still "
+        + shortfall(problem, deepest)
+    )
 
-    def __init__(self, problem: Problem, design: Design, constraints: Sequence[int]) -> None:
-        import cvxpy as cp
 
-        from secmimo.solving.convex import Posed
-
-        self._problem, self._design = problem, design
-        shape, streams = problem.model.signal(design).shape, problem.model.columns
-        self._signal = cp.Variable(shape, complex=True)
-        self._wish = cp.Parameter(shape, complex=True)
-        parts = self._signal[:, :streams], self._signal[:, streams:]
-        self._posed = [Posed(problem, index, design, *parts) for index in constraints]
-        distance = cp.Minimize(cp.sum_squares(self._signal - self._wish))
-        self._program = cp.Problem(distance, [posed.constraint for posed in self._posed])
-
-    def duals(self) -> list[Real]:
-        """Of the last `nearest`, as if its squared distance were in nats."""
-        return [posed.dual() for posed in self._posed]
-
-    def nearest(self, signal: Complex) -> Complex | None:
-        """To the solver's tolerance; None if it fails."""
-        from secmimo_solvers.conic import solve
-
-        self._wish.value = signal
-        return self._signal.value if solve(self._program, [self._signal]) else None
-
-    def deepest(self) -> Design:
-        """The design within the budget that has the most slack.
-
-        This program is feasible wherever the loads are defined, so it settles a near miss, where
-        the solver would otherwise only report too little progress.
-        """
-        import cvxpy as cp
-
-        from secmimo_solvers.conic import solve
-
-        worst = cp.Variable()
-        rules = [
-            cp.sum_squares(self._signal) <= 1,
-            *(posed.excess <= worst for posed in self._posed),
-        ]
-        program = cp.Problem(cp.Minimize(worst), rules)
-        if not solve(program, [self._signal]):
-            if program.status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE):
-                raise InfeasibleError(
-                    "constraints: infeasible; no signal within the budget lies in the domain of "
-                    "every CVXPY load"
-                )
-            raise SolverError("Clarabel failed while looking for a feasible start")
-        problem, signal = self._problem, self._signal.value
-        signal = signal / max(1.0, energy(signal) ** 0.5)
-        design = problem.model.design(signal, problem.model.boresights(self._design))
-        if feasible(problem, shrunk := shrink(problem, design)):
-            return shrunk
-        where = " at these orientations" if problem.model.rotatable else ""
-        raise InfeasibleError(
-            f"constraints: infeasible{where}; within the budget, the best signal still "
-            + shortfall(problem, design)
-        )
+def _with_signal(problem: Problem, design: Design, signal: Complex) -> Design:
+    """A design with the orientations of this one, and another unit-power signal."""
+    return problem.model.design(signal, problem.model.boresights(design))

@@ -1,4 +1,4 @@
-"""Array types, and the two reductions that every module needs."""
+"""Names for the array types, the conjugate transpose, and squared norms."""
 
 from typing import Any
 
@@ -17,5 +17,15 @@ def adjoint(matrices: Complex) -> Complex:
 
 
 def energy(matrix: NDArray[Any]) -> float:
-    """The squared Frobenius norm."""
+    """The sum of |entry|^2 over a whole array: for a matrix, its squared Frobenius norm."""
     return float(np.vdot(matrix, matrix).real)
+
+
+def energies(matrices: NDArray[Any]) -> Real:
+    """The squared Frobenius norm of each matrix of a stack: (...) for (..., rows, columns)."""
+    return np.asarray((abs(matrices) ** 2).sum(axis=(-2, -1)))
+
+
+def row_energies(matrix: NDArray[Any]) -> Real:
+    """The squared norm of each row: (..., rows) for (..., rows, columns)."""
+    return np.asarray((abs(matrix) ** 2).sum(axis=-1))

@@ -1,4 +1,12 @@
-"""Orientations by Riemannian Frank-Wolfe (Algorithm 1, and Section V-B for a group)."""
+"""Orientations by Riemannian Frank-Wolfe (Algorithm 1, and Section V-B for a group).
+
+A sweep lowers the Lagrangian L = sum_k mu_k g_k of the terms g_k, by one Frank-Wolfe step for each
+panel. After sweep t, the multipliers of each group of terms move to
+
+    mu <- share * (the point of the simplex nearest to mu + g / sqrt(t)).
+
+The multiplier of a group with one term therefore stays at its share.
+"""
 
 from dataclasses import dataclass
 
@@ -7,11 +15,16 @@ import numpy as np
 from secmimo import checks
 from secmimo.links.channel import Terms
 from secmimo.solving.blocks.base import State
-from secmimo.solving.blocks.turning import OrientationBlock, Turning
+from secmimo.solving.blocks.orientation import OrientationBlock
+from secmimo.solving.blocks.orientation_subproblem import OrientationSubproblem
 from secmimo.statement.constraint import Constraint
 from secmimo.statement.orientation import Codebook
 from secmimo_solvers import frank_wolfe
 from secmimo_solvers.arrays import Complex, Index, Real
+
+# How many step lengths the line search tries in one call. They change its speed, not its result.
+_LENGTHS_FOR_WHOLE_CHANNEL = 8  # each costs a whole channel matrix
+_LENGTHS_FOR_ONE_PANEL = 20  # each costs so little that the calls themselves dominate
 
 
 @dataclass(kw_only=True)
@@ -42,88 +55,150 @@ class FrankWolfe(OrientationBlock):
         return not isinstance(constraint, Codebook)
 
     def update(self, state: State) -> State:
-        turning = Turning(self, state)
-        if not turning.moving.size:
+        subproblem = OrientationSubproblem(self, state)
+        if not subproblem.moving.size:
             return state
-        listeners, sweep = turning.listeners, _together if self.simultaneous else _one_by_one
-        best = points = turning.start
-        weights, terms = listeners.even_weights(), turning.terms_at(points)
-        lowest = listeners.loss(terms)
-        for count in range(1, self.max_sweeps + 1):
-            points, before = sweep(turning, points, weights), weights @ terms
-            terms = turning.terms_at(points)
-            if (loss := listeners.loss(terms)) < lowest:
-                best, lowest = points, loss
-            if before - (after := weights @ terms) <= self.tolerance * abs(after):
+
+        listeners = subproblem.listeners
+        multipliers = listeners.even_weights()
+        boresights = subproblem.start
+        terms = subproblem.terms_at(boresights)
+        best_boresights = boresights
+        best_loss = listeners.loss(terms)
+        for sweep in range(1, self.max_sweeps + 1):
+            old_lagrangian = multipliers @ terms
+            boresights = self._sweep(subproblem, boresights, multipliers)
+            terms = subproblem.terms_at(boresights)
+            lagrangian = multipliers @ terms
+
+            loss = listeners.loss(terms)
+            if loss < best_loss:
+                best_boresights = boresights
+                best_loss = loss
+            if old_lagrangian - lagrangian <= self.tolerance * abs(lagrangian):
                 break
-            for nodes, share in listeners.groups:
-                step = terms[nodes] / np.sqrt(count)
-                weights[nodes] = share * frank_wolfe.onto_simplex(weights[nodes] + step)
-        return turning.finish(best)
+
+            for members, share in listeners.groups:
+                ascended = multipliers[members] + terms[members] / np.sqrt(sweep)
+                multipliers[members] = share * frank_wolfe.onto_simplex(ascended)
+        return subproblem.accept(best_boresights)
+
+    def _sweep(
+        self, subproblem: OrientationSubproblem, boresights: Real, multipliers: Real
+    ) -> Real:
+        """The boresights (P, 3) after each moving panel has taken one step."""
+        if self.simultaneous:
+            return _step_together(subproblem, boresights, multipliers, subproblem.moving)
+
+        if subproblem.model.rolling:
+            # A pattern of two angles has no `Terms`, so each step computes the whole channel.
+            for panel in subproblem.moving:
+                boresights = _step_together(subproblem, boresights, multipliers, np.array([panel]))
+            return boresights
+
+        return _PanelSweep(subproblem, boresights, multipliers).run()
 
 
-def _together(turning: Turning, points: Real, weights: Real, moving: Index | None = None) -> Real:
-    moving, points = turning.moving if moving is None else moving, points.copy()
+def _step_together(
+    subproblem: OrientationSubproblem, boresights: Real, multipliers: Real, panels: Index
+) -> Real:
+    """The boresights (P, 3) after one Frank-Wolfe step of these panels, with a common length."""
 
-    def cost(candidates: Real) -> Real:
-        trials = np.repeat(points[None], len(candidates), axis=0)
-        trials[:, moving] = candidates
-        return turning.terms_at(trials) @ weights
+    def lagrangians(candidates: Real) -> Real:
+        trials = np.repeat(boresights[None], len(candidates), axis=0)
+        trials[:, panels] = candidates
+        return subproblem.terms_at(trials) @ multipliers
 
-    value, gradient = float(turning.terms_at(points) @ weights), turning.gradient(points, weights)
-    regions = turning.mount.regions[moving]
-    points[moving] = frank_wolfe.step(points[moving], gradient[moving], regions, value, cost, 8)
-    return points
-
-
-def _one_by_one(turning: Turning, points: Real, weights: Real) -> Real:
-    if turning.model.rolling:  # a pattern of two angles has no `Terms`
-        for motor in turning.moving[:, None]:
-            points = _together(turning, points, weights, motor)
-        return points
-    channel, antennas, points = turning.model.channel, turning.problem.antennas, points.copy()
-    fields = turning.matrix(points) @ turning.signal
-
-    def sweep(motors: Index, terms: Terms, first: int) -> None:
-        for motor in motors.tolist():
-            own = np.flatnonzero(turning.mount.motor == motor) - first
-            directions, shapes = map(np.concatenate, zip(*map(terms, own.tolist()), strict=True))
-            _turn(turning, motor, points, fields, weights, directions, shapes)
-
-    sends = turning.mount.leader[turning.moving] < antennas
-    columns = channel.column_terms(points[turning.mount.motor], turning.signal)
-    sweep(turning.moving[sends], columns, 0)
-    rows = channel.row_terms(points[turning.mount.motor], turning.signal)
-    sweep(turning.moving[~sends], rows, antennas)
-    return points
-
-
-def _turn(
-    turning: Turning,
-    motor: int,
-    points: Real,
-    fields: Complex,
-    weights: Real,
-    directions: Real,
-    shapes: Complex,
-) -> None:
-    """Step one motor, with the `Terms` of its antennas, and update points and fields in place."""
-    pattern = turning.model.channel.pattern_at(turning.mount.leader[motor])
-    flat = shapes.reshape(len(shapes), -1).view(float)
-    gains = pattern.amplitude(cosines := directions @ points[motor])
-
-    def fields_at(candidates: Real) -> Complex:
-        change = (pattern.amplitude(candidates[:, 0] @ directions.T) - gains) @ flat
-        return np.asarray(fields + change.view(complex).reshape(-1, *fields.shape))
-
-    by_gains = 2 * flat @ turning.by_fields(fields, weights).ravel().view(float)
-    own = slice(motor, motor + 1)
-    points[own] = frank_wolfe.step(
-        points[own],
-        (by_gains * pattern.slope(cosines))[None] @ directions,
-        turning.mount.regions[own],
-        float(turning.terms(fields) @ weights),
-        lambda candidates: turning.terms(fields_at(candidates)) @ weights,
-        batch=20,
+    stepped = boresights.copy()
+    stepped[panels] = frank_wolfe.step(
+        points=boresights[panels],
+        gradient=subproblem.gradient(boresights, multipliers)[panels],
+        regions=subproblem.regions[panels],
+        value=float(subproblem.terms_at(boresights) @ multipliers),
+        cost=lagrangians,
+        batch=_LENGTHS_FOR_WHOLE_CHANNEL,
     )
-    fields[:] = fields_at(points[None, own])[0]
+    return stepped
+
+
+class _PanelSweep:
+    """One sweep of Algorithm 1: the transmitter's panels in turn, and then the receivers'.
+
+    While one panel with the boresight f turns, the received signal is
+
+        H X = constant + sum over its paths t of g(f . direction_t) * contribution_t,
+
+    where g is the amplitude of its pattern. So a step updates H X without computing H.
+    """
+
+    def __init__(
+        self, subproblem: OrientationSubproblem, boresights: Real, multipliers: Real
+    ) -> None:
+        self._subproblem = subproblem
+        self._multipliers = multipliers
+        self._boresights = boresights.copy()
+        self._received = subproblem.received(boresights)
+
+    def run(self) -> Real:
+        """The boresights (P, 3) after the sweep."""
+        subproblem = self._subproblem
+        channel = subproblem.model.channel
+        moving = subproblem.moving
+        transmits = subproblem.transmits[moving]
+
+        paths_of = channel.column_terms(self._boresights[subproblem.panel_of], subproblem.signal)
+        for panel in moving[transmits].tolist():
+            self._step(panel, paths_of, first_row=0)
+
+        paths_of = channel.row_terms(self._boresights[subproblem.panel_of], subproblem.signal)
+        for panel in moving[~transmits].tolist():
+            self._step(panel, paths_of, first_row=subproblem.model.antennas)
+        return self._boresights
+
+    def _paths(self, panel: int, paths_of: Terms, first_row: int) -> tuple[Real, Complex]:
+        """The directions (T, 3) and contributions (T, R, d + r) of all paths of one panel."""
+        directions = []
+        contributions = []
+        for row in np.flatnonzero(self._subproblem.panel_of == panel).tolist():
+            antenna_directions, antenna_contributions = paths_of(row - first_row)
+            directions.append(antenna_directions)
+            contributions.append(antenna_contributions)
+        return np.concatenate(directions), np.concatenate(contributions)
+
+    def _step(self, panel: int, paths_of: Terms, first_row: int) -> None:
+        """Give one panel a Frank-Wolfe step, and bring the received signal up to date.
+
+        `paths_of` counts antennas from the row `first_row` of the stacked boresights.
+        """
+        subproblem = self._subproblem
+        received = self._received
+        pattern = subproblem.model.channel.pattern_at(subproblem.first_antenna[panel])
+        directions, contributions = self._paths(panel, paths_of, first_row)
+        # As pairs of real numbers, they are multiplied by the real amplitudes at half the cost.
+        real_contributions = contributions.reshape(len(contributions), -1).view(float)
+        cosines = directions @ self._boresights[panel]
+        amplitudes = pattern.amplitude(cosines)
+
+        def received_at(candidates: Real) -> Complex:
+            """H X (S, R, d + r) for candidates (S, 1, 3) of this panel's boresight."""
+            new_amplitudes = pattern.amplitude(candidates[:, 0] @ directions.T)
+            change = (new_amplitudes - amplitudes) @ real_contributions
+            return np.asarray(received + change.view(complex).reshape(-1, *received.shape))
+
+        def lagrangians(candidates: Real) -> Real:
+            return subproblem.terms(received_at(candidates)) @ self._multipliers
+
+        grad_received = subproblem.grad_received(received, self._multipliers)
+        grad_amplitudes = 2 * real_contributions @ grad_received.ravel().view(float)
+        grad_cosines = grad_amplitudes * pattern.slope(cosines)
+
+        this_panel = slice(panel, panel + 1)
+        self._boresights[this_panel] = frank_wolfe.step(
+            points=self._boresights[this_panel],
+            gradient=grad_cosines[None] @ directions,
+            regions=subproblem.regions[this_panel],
+            value=float(subproblem.terms(received) @ self._multipliers),
+            cost=lagrangians,
+            batch=_LENGTHS_FOR_ONE_PANEL,
+        )
+        self._received = received_at(self._boresights[None, this_panel])[0]

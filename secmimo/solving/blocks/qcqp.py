@@ -1,4 +1,4 @@
-"""Precoder and artificial noise through CVXPY."""
+"""The block that finds the precoder and the artificial noise through CVXPY."""
 
 import importlib
 from dataclasses import KW_ONLY, dataclass, replace
@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass, replace
 from secmimo import checks
 from secmimo.errors import SolverError
 from secmimo.model.limits import ReceivedPower
-from secmimo.solving.blocks import subproblem
+from secmimo.solving.blocks import signal_subproblem
 from secmimo.solving.blocks.base import Block, State, Updates
 from secmimo.statement.constraint import Constraint
 from secmimo.statement.power import NoiseShare
@@ -41,35 +41,42 @@ class QcqpBeamforming(Block):
 
     def prepare(self, problem: Problem) -> None:
         super().prepare(problem)
-        importlib.import_module("secmimo.solving.blocks.qcqp_program")
+        importlib.import_module("secmimo.solving.blocks.qcqp_program")  # loads CVXPY
 
     def update(self, state: State) -> State:
-        from secmimo.solving.blocks.qcqp_program import solve
+        from secmimo.solving.blocks import qcqp_program
 
-        constraints = state.model.signal_limits
-        quadratic = constraints == state.model.power_limits
-        span = _span(state) if self.reduce else None
-        mix = self.reduce and quadratic and self.variables != "precoder"
-        sub = subproblem.pose(state, span=span, mix=mix)
-        answer = solve(state, sub, self.variables, reuse=self.reduce and not constraints)
-        if answer is None:
-            advice = "" if quadratic else "; write the terms of a CVXPY load in units near one"
-            raise SolverError(
-                f"Clarabel failed on the QCQP of iteration {state.iteration + 1}{advice}"
-            )
-        signal, xi, duals = answer
-        return replace(
-            subproblem.accept(state, sub, signal), xi=xi / state.problem.power, duals=duals
+        limits = state.model.signal_limits
+        # A sum of squares depends on We only through We We^H, so mixing its columns is harmless.
+        only_sums_of_squares = limits == state.model.power_limits
+        subproblem = signal_subproblem.pose(
+            state,
+            other_channels=_channels_of_limits(state) if self.reduce else None,
+            reduce_noise=self.reduce and only_sums_of_squares and self.variables != "precoder",
         )
 
+        reuse = self.reduce and not limits
+        found = qcqp_program.solve(state, subproblem, self.variables, reuse=reuse)
+        if found is None:
+            message = f"Clarabel failed on the QCQP of iteration {state.iteration + 1}"
+            if not only_sums_of_squares:
+                message += "; write the terms of a CVXPY load in units near one"
+            raise SolverError(message)
 
-def _span(state: State) -> list[Complex] | None:
-    """What the constraints add to the channels' row space; None if the optimum can leave it."""
+        state = signal_subproblem.accept(state, subproblem, found.signal)
+        return replace(state, xi=found.xi / state.problem.power, duals=found.duals)
+
+
+def _channels_of_limits(state: State) -> list[Complex] | None:
+    """The channels that the limits on the signal read, whose row space the optimum may use.
+
+    None if some limit, such as one on an antenna's power, can make any direction worth its power.
+    """
     problem = state.problem
-    span: list[Complex] = []
+    channels: list[Complex] = []
     for index, limit in state.model.signal_limits.items():
         if isinstance(limit, ReceivedPower):
-            span += map(problem.channels(state.design).to, limit.links)
+            channels += map(problem.channels(state.design).to, limit.links)
         elif not isinstance(problem.constraints[index], NoiseShare):
             return None
-    return span
+    return channels

@@ -9,13 +9,17 @@ import numpy as np
 from secmimo import checks
 from secmimo.errors import InputError
 from secmimo.solving.blocks.base import State
-from secmimo.solving.blocks.turning import OrientationBlock, Turning
+from secmimo.solving.blocks.orientation import OrientationBlock
+from secmimo.solving.blocks.orientation_subproblem import OrientationSubproblem
 from secmimo.statement.constraint import Constraint
 from secmimo.statement.orientation import Codebook, TurnLimit
 from secmimo.statement.problem import Problem
 from secmimo_solvers.arrays import Real
 
-_TEMPERATURES = (1e-2, 1e-4)  # nats
+# Nats over which the largest of several terms is rounded. The wide run gets near the optimum
+# quickly, and the narrow one removes the error of that rounding.
+_WIDE_SMOOTHING = 1e-2
+_NARROW_SMOOTHING = 1e-4
 
 
 @dataclass(kw_only=True)
@@ -38,71 +42,99 @@ class RiemannianGradient(OrientationBlock):
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.choice("gradient", self.gradient, ("analytic", "autograd"))
-        if self.optimizer is None:
-            return
-        if isinstance(self.optimizer, type) or not hasattr(self.optimizer, "run"):
-            raise InputError("optimizer: expected one of pymanopt's, such as SteepestDescent()")
-        from pymanopt.optimizers import NelderMead, ParticleSwarm
-
-        if isinstance(self.optimizer, NelderMead | ParticleSwarm):
-            raise InputError(
-                f"optimizer: {type(self.optimizer).__name__} uses no gradient and needs many "
-                "starts; take SteepestDescent, ConjugateGradient or TrustRegions"
-            )
+        if self.optimizer is not None:
+            _check_optimizer(self.optimizer)
 
     def supports(self, constraint: Constraint) -> bool:
         return not isinstance(constraint, Codebook | TurnLimit)
 
     def prepare(self, problem: Problem) -> None:
         super().prepare(problem)
-        importlib.import_module("secmimo_solvers.riemannian")
+        importlib.import_module("secmimo_solvers.riemannian")  # loads pymanopt
 
     def update(self, state: State) -> State:
         from secmimo_solvers import riemannian
 
-        turning = Turning(self, state)
-        if not turning.moving.size:
+        subproblem = OrientationSubproblem(self, state)
+        moving = subproblem.moving
+        if not moving.size:
             return state
-        points, radius = turning.start.copy(), turning.mount.regions.radius[turning.moving]
+
+        smoothings = [_WIDE_SMOOTHING]
+        if subproblem.listeners.minmax:
+            smoothings.append(_NARROW_SMOOTHING)
+
         optimizer = self.optimizer or riemannian.default_optimizer()
-        for temperature in _TEMPERATURES[: 1 + turning.listeners.minmax]:
-            soft = _SoftLoss(turning, temperature)
-            gradient = soft.gradient if self.gradient == "analytic" else soft.traced_gradient
-            start = points[turning.moving]
-            points[turning.moving] = riemannian.minimise(soft, gradient, start, radius, optimizer)
-        return turning.finish(points)
+        boresights = subproblem.start.copy()
+        for smoothing in smoothings:
+            loss = _SmoothedLoss(subproblem, smoothing)
+            boresights[moving] = riemannian.minimise(
+                cost=loss.value,
+                gradient=loss.gradient if self.gradient == "analytic" else loss.traced_gradient,
+                start=boresights[moving],
+                radius=subproblem.regions.radius[moving],
+                optimizer=optimizer,
+            )
+        return subproblem.accept(boresights)
 
 
-class _SoftLoss:
-    """The loss with soft maxima, as a function of the moving motors' boresights."""
+def _check_optimizer(optimizer: Any) -> None:
+    """Refuse anything but an instance of a pymanopt optimiser that follows the gradient."""
+    if isinstance(optimizer, type) or not hasattr(optimizer, "run"):
+        raise InputError("optimizer: expected one of pymanopt's, such as SteepestDescent()")
+    from pymanopt.optimizers import NelderMead, ParticleSwarm
 
-    def __init__(self, turning: Turning, temperature: float) -> None:
-        self._turning, self._temperature = turning, temperature
-        self._order = np.arange(len(turning.start))
-        self._order[turning.moving] = len(turning.start) + np.arange(turning.moving.size)
+    if isinstance(optimizer, NelderMead | ParticleSwarm):
+        raise InputError(
+            f"optimizer: {type(optimizer).__name__} uses no gradient and needs many "
+            "starts; take SteepestDescent, ConjugateGradient or TrustRegions"
+        )
 
-    def __call__(self, moving: Real, xp: Any = np) -> Any:
-        return self._soften(self._turning.terms_at(self._points(moving, xp), xp), xp)[0]
+
+class _SmoothedLoss:
+    """The loss with soft maxima, as a function of the boresights (moving panels, 3).
+
+        loss = sum over groups of share * s * log sum_k exp(term_k / s),
+
+    for the smoothing s in nats. That is exact for a group with one term.
+    """
+
+    def __init__(self, subproblem: OrientationSubproblem, smoothing: float) -> None:
+        self._subproblem = subproblem
+        self._smoothing = smoothing
+
+        # Each panel's row in the stack of all starting boresights above the moving ones.
+        panels = len(subproblem.start)
+        self._rows = np.arange(panels)
+        self._rows[subproblem.moving] = panels + np.arange(subproblem.moving.size)
+
+    def value(self, moving: Real, xp: Any = np) -> Any:
+        """The loss in nats. `xp` is numpy, or autograd.numpy for a result that it can trace."""
+        terms = self._subproblem.terms_at(self._all_boresights(moving, xp), xp)
+        loss = 0.0
+        for members, share in self._subproblem.listeners.groups:
+            largest = xp.max(terms[members])
+            exponentials = xp.exp((terms[members] - largest) / self._smoothing)
+            loss = loss + share * (largest + self._smoothing * xp.log(xp.sum(exponentials)))
+        return loss
 
     def gradient(self, moving: Real) -> Real:
-        points = self._points(moving, np)
-        weights = np.concatenate(self._soften(self._turning.terms_at(points), np)[1])
-        return self._turning.gradient(points, weights)[self._turning.moving]
+        """The Euclidean gradient of the loss by Appendix B, with softmax weights on the terms."""
+        boresights = self._all_boresights(moving, np)
+        terms = self._subproblem.terms_at(boresights)
+        weights = np.zeros(terms.shape)
+        for members, share in self._subproblem.listeners.groups:
+            exponentials = np.exp((terms[members] - terms[members].max()) / self._smoothing)
+            weights[members] = share * exponentials / exponentials.sum()
+        return self._subproblem.gradient(boresights, weights)[self._subproblem.moving]
 
     def traced_gradient(self, moving: Real) -> Real:
+        """The Euclidean gradient of the loss by autograd."""
         import autograd
         import autograd.numpy as anp
 
-        return np.asarray(autograd.grad(self.__call__)(moving, anp))
+        return np.asarray(autograd.grad(self.value)(moving, anp))
 
-    def _points(self, moving: Real, xp: Any) -> Any:
-        return xp.concatenate([self._turning.start, moving])[self._order]
-
-    def _soften(self, terms: Real, xp: Any) -> tuple[Any, list[Any]]:
-        loss, weights = 0.0, []
-        for nodes, share in self._turning.listeners.groups:
-            top = xp.max(terms[nodes])
-            powers = xp.exp((terms[nodes] - top) / self._temperature)
-            loss = loss + share * (top + self._temperature * xp.log(xp.sum(powers)))
-            weights.append(share * powers / xp.sum(powers))
-        return loss, weights
+    def _all_boresights(self, moving: Real, xp: Any) -> Any:
+        """(P, 3), gathered and not assigned, as autograd cannot trace an assignment."""
+        return xp.concatenate([self._subproblem.start, moving])[self._rows]
