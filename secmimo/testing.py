@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -25,10 +26,22 @@ from secmimo.statement.power import GroupPower, Interference, Leakage, NoiseShar
 from secmimo.statement.problem import Problem
 from secmimo.statement.terms import AtLeast, AtMost, Maximise
 from secmimo.variables.design import Design
+from secmimo_solvers.arrays import Complex, Real
 
 __all__ = ["check_block", "check_constraint"]
 
-_RANDOM_DESIGNS = 5  # at which a term's gradient is checked
+# The number of random designs at which a term's gradient is checked.
+_RANDOM_DESIGNS = 5
+
+# An update may lower the objective by this much, as a solver's tolerance can.
+_ALLOWED_DROP = 1e-6
+
+# An entry of a unit-power signal or a boresight that moves by less counts as unchanged.
+_ROUNDING = 1e-10
+
+# A load is compared with its slack for these (noise columns, amplitude): a signal at the budget,
+# one far below it, and one above it.
+_LOAD_TRIALS = ((1, 1.0), (3, 1e-4), (5, 10.0))
 
 
 def check_block(block: Block, problems: Iterable[Problem] | None = None) -> None:
@@ -39,15 +52,19 @@ def check_block(block: Block, problems: Iterable[Problem] | None = None) -> None
         problems: By default small ones: degenerate, multicast, with each shipped constraint, and
             with terms.
     """
-    named = _suite() if problems is None else {f"problem {i}": p for i, p in enumerate(problems)}
+    if problems is None:
+        named_problems = _default_problems()
+    else:
+        named_problems = {f"problem {index}": problem for index, problem in enumerate(problems)}
+
     accepted = 0
-    for name, problem in named.items():
+    for name, problem in named_problems.items():
         try:
             block.prepare(problem)
         except InputError:
             continue
         accepted += 1
-        with _context(f"{type(block).__name__} on {name}"):
+        with _failures_named(f"{type(block).__name__} on {name}"):
             _check_update(block, problem)
     _require(accepted > 0, f"{type(block).__name__} refuses every problem")
 
@@ -62,97 +79,146 @@ def check_constraint(constraint: Constraint, problem: Problem | None = None) -> 
         constraint: It must be possible to meet.
         problem: One whose sizes suit it, without it; by default `Deployment().draw(0)`.
     """
-    with _context(type(constraint).__name__):
+    with _failures_named(type(constraint).__name__):
         problem = problem or Deployment().draw(0)
         problem = replace(problem, constraints=(*problem.constraints, constraint))
+        limit = problem.model.limits[-1]
         methods = ["auto"]
         if isinstance(constraint, SignalConstraint):
             _check_load(constraint, problem)
             methods.append("cvxpy")
-        elif isinstance(limit := problem.model.limits[-1], TermLimit):
+        elif isinstance(limit, TermLimit):
             _check_term(limit.term, problem)
-            methods += ["cvxpy"] * (problem.objective is None)
+            if problem.objective is None:  # method cvxpy only raises the secrecy rate
+                methods.append("cvxpy")
+
         for method in methods:
             design = solve(problem, method, max_iterations=3).design
             _require(evaluate(problem, design).feasible, f"it does not hold after method {method}")
 
 
 def _check_update(block: Block, problem: Problem) -> None:
-    design = start_design(problem, "upright")
-    weights = surrogate.fit(problem.model, design) if block.needs_weights else None
-    after, again = (
-        block.update(State(problem=problem, design=design, surrogate=weights)) for _ in "12"
-    )
+    """Check one update of the block, from the problem's upright start."""
+    model = problem.model
+    start = start_design(problem, "upright")
+    fitted = surrogate.fit(model, start) if block.needs_weights else None
+    # Two states, so that each has a fresh random generator and workspace.
+    after = block.update(State(problem=problem, design=start, surrogate=fitted))
+    repeated = block.update(State(problem=problem, design=start, surrogate=fitted))
     _require(isinstance(after, State), "update must return a State")
     _require(after.problem is problem, "it replaced the problem")
-    broken = evaluate(problem, after.design).violations
-    _require(not broken, f"its design is not feasible: {dict(broken)}")
-    drop = problem.model.score(design) - problem.model.score(after.design)
-    _require(drop <= 1e-6 or block.prescribes, f"it lowered the objective by {drop:.3g}")
-    undeclared = _changes(problem, design, after.design) & ~block.updates
-    if after.surrogate is not weights:
-        undeclared |= Updates.WEIGHTS & ~block.updates
+
+    violations = evaluate(problem, after.design).violations
+    _require(not violations, f"its design is not feasible: {dict(violations)}")
+
+    drop = model.score(start) - model.score(after.design)
+    _require(drop <= _ALLOWED_DROP or block.prescribes, f"it lowered the objective by {drop:.3g}")
+
+    changes = _changes(problem, start, after.design)
+    if after.surrogate is not fitted:
+        changes |= Updates.WEIGHTS
+    undeclared = changes & ~block.updates
     _require(not undeclared, f"it changed {undeclared.name}, which `updates` does not declare")
-    same = not _changes(problem, after.design, again.design)
-    _require(same, "two updates of one state differ: draw random numbers from `state.rng` only")
+
+    _require(
+        not _changes(problem, after.design, repeated.design),
+        "two updates of one state differ: draw random numbers from `state.rng` only",
+    )
 
 
 def _changes(problem: Problem, before: Design, after: Design) -> Updates:
+    """What differs between two designs: the signal, the orientations, both or neither."""
+    model = problem.model
     changes = Updates(0)
-    for flag, part in (
-        (Updates.SIGNAL, problem.model.signal),
-        (Updates.ORIENTATIONS, problem.model.boresights),
-    ):
-        old, new = part(before), part(after)
-        if old.shape != new.shape or not np.allclose(old, new, rtol=0, atol=1e-10):
-            changes |= flag
+    if _differ(model.signal(before), model.signal(after)):
+        changes |= Updates.SIGNAL
+    if _differ(model.boresights(before), model.boresights(after)):
+        changes |= Updates.ORIENTATIONS
     return changes
 
 
+def _differ(old: Real | Complex, new: Real | Complex) -> bool:
+    return old.shape != new.shape or not np.allclose(old, new, rtol=0, atol=_ROUNDING)
+
+
 def _check_load(constraint: SignalConstraint, problem: Problem) -> None:
+    """Check that the slack and violation of the problem's last constraint follow from its load."""
     import cvxpy as cp
 
-    rng, limits, scale = (
-        np.random.default_rng(0),
-        problem.model.load_limits[len(problem.constraints) - 1].limits,
-        problem.model.limits[-1].scale(problem.model),
-    )
-    for columns, level in (1, 1.0), (3, 1e-4), (5, 10.0):
-        shape = problem.antennas, problem.model.columns + columns
-        signal = (
-            level
-            * (rng.normal(size=shape) + 1j * rng.normal(size=shape))
-            / np.sqrt(2 * np.prod(shape))
+    limit = problem.model.load_limits[len(problem.constraints) - 1]
+    limits = limit.limits
+    scale = limit.scale(problem.model)
+    rng = np.random.default_rng(0)
+    for noise_columns, amplitude in _LOAD_TRIALS:
+        design = _random_design(problem, rng, noise_columns, amplitude)
+        precoder, noise = (
+            cp.Variable(value.shape, complex=True, value=value)
+            for value in (design.precoder, design.artificial_noise)
         )
-        design = problem.model.design(signal, random_boresights(problem.model, rng))
-        values = design.precoder, design.artificial_noise
-        variables = [cp.Variable(value.shape, complex=True, value=value) for value in values]
-        load = constraint.load(variables[0], variables[1], problem.channels(design))
+        load = constraint.load(precoder, noise, problem.channels(design))
         _require(bool(load.variables()), "its load depends on neither the precoder nor the noise")
+
         excess = (np.ravel(load.value) - limits) / scale
-        reported = -constraint.slack(problem, design) / scale
-        _require(np.allclose(reported, excess, atol=TOLERANCE), "its slack is not limit - load")
-        truthful = np.isclose(
-            constraint.violation(problem, design), max(excess.max(), 0), atol=TOLERANCE
-        )
-        _require(bool(truthful), "its violation disagrees with its load")
+        reported_excess = -constraint.slack(problem, design) / scale
+        slack_agrees = np.allclose(reported_excess, excess, atol=TOLERANCE)
+        _require(slack_agrees, "its slack is not limit - load")
+
+        violation = constraint.violation(problem, design)
+        violation_agrees = np.allclose(violation, max(excess.max(), 0), atol=TOLERANCE)
+        _require(violation_agrees, "its violation disagrees with its load")
+
+
+def _random_design(
+    problem: Problem, rng: np.random.Generator, noise_columns: int, amplitude: float
+) -> Design:
+    """Random boresights, and a Gaussian signal whose mean power is amplitude^2 of the budget."""
+    model = problem.model
+    shape = problem.antennas, model.columns + noise_columns
+    gaussian = rng.normal(size=shape) + 1j * rng.normal(size=shape)
+    signal = amplitude * gaussian / np.sqrt(2 * gaussian.size)
+    return model.design(signal, random_boresights(model, rng))
 
 
 def _check_term(term: Term, problem: Problem) -> None:
+    """Check that a user's term has a true gradient, and depends on the design alone."""
+    model = problem.model
     for seed in range(_RANDOM_DESIGNS):
-        check_near(term, probe(problem.model, seed), seed)
-    readings = [probe(problem.model, seed) for seed in (0, 0, 1)]
-    first, again, other = map(term.values, readings)
-    _require(np.array_equal(first, again, equal_nan=True), "one design gives two values")
-    _require(not np.array_equal(first, other), "its function does not depend on the design")
-    for columns in 2, 5:
-        term.values(probe(problem.model, 0, columns))
+        check_near(term, probe(model, seed), seed)
+
+    first = term.values(probe(model, 0))
+    repeated = term.values(probe(model, 0))
+    elsewhere = term.values(probe(model, 1))
+    _require(np.array_equal(first, repeated, equal_nan=True), "one design gives two values")
+    _require(not np.array_equal(first, elsewhere), "its function does not depend on the design")
+
+    # Methods differ in the number of noise columns, so the function must take any.
+    for noise_columns in 2, 5:
+        term.values(probe(model, 0, noise_columns))
 
 
-def _suite() -> dict[str, Problem]:
+def _default_problems() -> dict[str, Problem]:
+    """Small problems by name: ordinary and degenerate ones, and one for each kind of constraint."""
     small = Deployment(transmitter_shape=(3, 2), receiver_shape=(2, 1), eavesdropper_shape=(2, 1))
-    base, rng = small.draw(0), np.random.default_rng(0)
-    ours, theirs = rng.normal(size=(2, 2, 3)) + 1j * rng.normal(size=(2, 2, 3))
+    base = small.draw(0)
+    rng = np.random.default_rng(0)
+    receiver, eavesdropper = rng.normal(size=(2, 2, 3)) + 1j * rng.normal(size=(2, 2, 3))
+    given = partial(Problem.from_channels, power=10, noise=1)
+    problems = {
+        "one receiver": base,
+        "three receivers": replace(small, receivers=3).draw(1),
+        "two eavesdroppers": replace(small, eavesdroppers=2).draw(2),
+        "low SNR": replace(small, power_dbm=-30).draw(3),
+        "max_zenith = 0": replace(base, max_zenith=0),
+        "more streams than rank": replace(base, streams=3),
+        "another objective": replace(base, objective=Maximise(lambda x: x.receiver_rates)),
+        "separate messages": replace(small, receivers=2, streams=1, messages="separate").draw(4),
+        "no eavesdropper": replace(base, eavesdroppers=[]),
+        "given channels": given(receiver, eavesdropper),
+        "twin receivers": given([receiver, receiver], eavesdropper),
+        "a zero channel": given(0 * receiver, eavesdropper),
+        "a stronger eavesdropper": given(receiver, 2 * receiver),
+    }
+
     constraints = [
         PerAntennaPower(0.012),
         GroupPower([[0, 1, 2]], 0.02),
@@ -167,25 +233,14 @@ def _suite() -> dict[str, Problem]:
         AtMost(lambda x: abs(x.precoder) ** 2, 0.008),
         AtLeast(lambda x: x.tx_orientations[:, 2], 0.99),
     ]
-    return {
-        "one receiver": base,
-        "three receivers": replace(small, receivers=3).draw(1),
-        "two eavesdroppers": replace(small, eavesdroppers=2).draw(2),
-        "low SNR": replace(small, power_dbm=-30).draw(3),
-        "max_zenith = 0": replace(base, max_zenith=0),
-        "more streams than rank": replace(base, streams=3),
-        "another objective": replace(base, objective=Maximise(lambda x: x.receiver_rates)),
-        "separate messages": replace(small, receivers=2, streams=1, messages="separate").draw(4),
-        "no eavesdropper": replace(base, eavesdroppers=[]),
-        "given channels": Problem.from_channels(ours, theirs, power=10, noise=1),
-        "twin receivers": Problem.from_channels([ours, ours], theirs, power=10, noise=1),
-        "a zero channel": Problem.from_channels(0 * ours, theirs, power=10, noise=1),
-        "a stronger eavesdropper": Problem.from_channels(ours, 2 * ours, power=10, noise=1),
-    } | {type(each).__name__: replace(base, constraints=[each]) for each in constraints}
+    for constraint in constraints:
+        problems[type(constraint).__name__] = replace(base, constraints=[constraint])
+    return problems
 
 
 @contextmanager
-def _context(where: str) -> Iterator[None]:
+def _failures_named(where: str) -> Iterator[None]:
+    """Turn any exception into an `AssertionError` whose message begins with `where`."""
     try:
         yield
     except AssertionError as error:
@@ -195,5 +250,6 @@ def _context(where: str) -> Iterator[None]:
 
 
 def _require(condition: bool, complaint: str) -> None:
+    """Like `assert`, which `python -O` would skip."""
     if not condition:
         raise AssertionError(complaint)

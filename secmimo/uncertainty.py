@@ -21,7 +21,9 @@ from secmimo.variables.design import Design
 
 __all__ = ["Assessment", "Ball", "Box", "Errors", "assess", "robust_problem"]
 
-_SAMPLES = 1000  # as many as `evaluate` draws for a mean, so that the two agree
+# The default of `assess`: as many as `evaluate` draws for a mean, so that the two agree.
+_SAMPLES = 1000
+_MAX_SAMPLES = 10**6
 
 
 def robust_problem(
@@ -37,25 +39,31 @@ def robust_problem(
         seed: `assess` never draws the same places, whatever its seed.
     """
     checks.choice("criterion", criterion, ("worst", "mean"))
-    places = _places(problem, region, checks.count("samples", samples, 1, checks.MAX_NODES), seed)
+    count = checks.count("samples", samples, 1, checks.MAX_NODES)
+    moved = _moved_eavesdroppers(problem, region, count, seed)
     if len(problem.eavesdroppers) > 1 and problem.eavesdropping != criterion:
         raise InputError(
             f"criterion: {criterion!r} places cannot be combined with several eavesdroppers "
             f"whose eavesdropping is {problem.eavesdropping!r}"
         )
-    if any(isinstance(c, Leakage) and c.eavesdropper is not None for c in problem.constraints):
-        raise InputError("constraints: a Leakage cap must cover every eavesdropper, not name one")
+    for constraint in problem.constraints:
+        if isinstance(constraint, Leakage) and constraint.eavesdropper is not None:
+            raise InputError(
+                "constraints: a Leakage cap must cover every eavesdropper, not name one"
+            )
+
     if not problem.eavesdroppers:
         _warn("region: has no effect, as there is no eavesdropper")
     if problem.uncertainty is not None:
-        lost = error_fields(replace(problem.uncertainty, region=None))
-        if lost:
+        other_errors = error_fields(replace(problem.uncertainty, region=None))
+        if other_errors:
             _warn(
-                f"uncertainty: robust_problem returns a problem without errors, so it leaves out "
-                f"{', '.join(lost)}; to design for all errors, make the region one of them"
+                "uncertainty: robust_problem returns a problem without errors, so it leaves out "
+                f"{', '.join(other_errors)}; to design for all errors, make the region one of them"
             )
-    nodes = [*problem.eavesdroppers, *(node for place in places for node in place)]
-    return replace(problem, eavesdroppers=nodes, eavesdropping=criterion, uncertainty=None)
+
+    eavesdroppers = [*problem.eavesdroppers, *moved]
+    return replace(problem, eavesdroppers=eavesdroppers, eavesdropping=criterion, uncertainty=None)
 
 
 def assess(
@@ -79,24 +87,31 @@ def assess(
         seed: Added to the uncertainty's own seed. At 0, the samples are drawn as in `evaluate`.
     """
     checks.instance("problem", problem, Problem)
-    uncertainty = _to_assess(problem.uncertainty, region)
-    count = checks.count("samples", samples, 1, 10**6)
+    uncertainty = _uncertainty_to_assess(problem.uncertainty, region)
+    count = checks.count("samples", samples, 1, _MAX_SAMPLES)
     seed = uncertainty.seed + checks.count("seed", seed, 0)
+
+    # Whoever writes `Uncertainty(samples=...)` for this call probably means these samples.
     made_for_assess = uncertainty is region and uncertainty is not problem.uncertainty
-    if made_for_assess and count == _SAMPLES and uncertainty.samples not in (None, count):
+    asks_for_another_count = uncertainty.samples not in (None, count)
+    if made_for_assess and asks_for_another_count and count == _SAMPLES:
         _warn(
             "uncertainty.samples: has no effect on assess, as it counts the samples that a "
             f"design sees; assess draws {count} unless it is given `samples` itself"
         )
+
     design, scheme = design_and_scheme(design)
     model = scored_on(scheme, problem).model
     model.check(design)
     sampler = uncertainty.bind(model, held_upright(scheme, model, design))
-    secrecy = sampler.secrecy(design, sampler.batches(count, seed, ASSESSMENT))
-    return Assessment(model.listeners.total(secrecy), secrecy)
+    batches = sampler.batches(count, seed, ASSESSMENT)
+    receiver_secrecy = sampler.secrecy(design, batches)  # (samples, K)
+    return Assessment(model.listeners.total(receiver_secrecy), receiver_secrecy)
 
 
-def _to_assess(own: Uncertainty | None, given: Region | Uncertainty | None) -> Uncertainty:
+def _uncertainty_to_assess(
+    own: Uncertainty | None, given: Region | Uncertainty | None
+) -> Uncertainty:
     """The problem's own uncertainty, with what the caller of `assess` gave in its place."""
     if isinstance(given, Uncertainty):
         return given
@@ -112,14 +127,23 @@ def _warn(message: str) -> None:
     warnings.warn(message, InputWarning, stacklevel=3)
 
 
-def _places(problem: Problem, region: Region, count: int, seed: int) -> list[list[Node]]:
-    """For each sample, every eavesdropper moved on its own."""
-    rng, moved = np.random.default_rng([checks.count("seed", seed, 0), DESIGN]), []
+def _moved_eavesdroppers(problem: Problem, region: Region, count: int, seed: int) -> list[Node]:
+    """`count` copies of each eavesdropper, each moved by an offset of its own from the region.
+
+    They are ordered by sample: all eavesdroppers of the first, then all of the second, and so on.
+    """
+    rng = np.random.default_rng([checks.count("seed", seed, 0), DESIGN])
     if not callable(region):
         raise InputError("region: expected a Ball, a Box, or a function of (rng, count)")
-    for index, node in enumerate(checks.instance("problem", problem, Problem).eavesdroppers):
-        if not isinstance(array := node.link, Array):
+    checks.instance("problem", problem, Problem)
+
+    samples: list[list[Node]] = [[] for _ in range(count)]
+    for index, node in enumerate(problem.eavesdroppers):
+        array = node.link
+        if not isinstance(array, Array):
             raise InputError(f"eavesdroppers[{index}]: has no position to be uncertain about")
-        positions = array.position + checks.real("region", region(rng, count), count, 3)
-        moved.append([Node(replace(array, position=at), node.noise) for at in positions])
-    return [list(nodes) for nodes in zip(*moved, strict=True)]
+        offsets = checks.real("region", region(rng, count), count, 3)
+        for sample, offset in zip(samples, offsets, strict=True):
+            moved_array = replace(array, position=array.position + offset)
+            sample.append(Node(moved_array, node.noise))
+    return [node for sample in samples for node in sample]

@@ -21,7 +21,7 @@ from secmimo import (
     solve,
     upper_bound,
 )
-from secmimo.solving.certificate import check_certifiable, limits
+from secmimo.solving.certificate import check_certifiable, reduction
 from secmimo.solving.certificate.tangent import tangent
 from support import gaussian
 
@@ -96,7 +96,7 @@ def test_one_link_without_eavesdroppers_gets_the_water_filling_capacity():
     assert bound(problem) == pytest.approx(np.log2(level * gains[:2]).sum(), abs=1e-6)
 
 
-@pytest.mark.parametrize("antennas", [5, 2 * limits.MAX_COORDINATES])
+@pytest.mark.parametrize("antennas", [5, 2 * reduction.MAX_COORDINATES])
 def test_one_receive_antenna_under_per_antenna_limits_gets_equal_gain_transmission(antennas):
     rng = np.random.default_rng(0)
     h, watts = gaussian(rng, 1, antennas), rng.uniform(0.1, 1, antennas) / antennas
@@ -160,7 +160,7 @@ def random_problem(rng):
 @pytest.mark.parametrize("seed", range(30))
 def test_no_bound_is_below_a_rate_that_was_reached(seed, monkeypatch):
     if seed % 4 == 0:
-        monkeypatch.setattr(limits, "MAX_COORDINATES", 0)  # the route of large arrays
+        monkeypatch.setattr(reduction, "MAX_COORDINATES", 0)  # the route of large arrays
     problem = random_problem(np.random.default_rng(seed))
     result = solve(problem, effort=0)
     for evaluations in 1, 3, 8, 20:
@@ -181,9 +181,9 @@ def test_a_group_that_is_too_large_keeps_its_weakest_receivers(monkeypatch):
     rng = np.random.default_rng(0)
     ours, theirs = gaussian(rng, 3, 1, 3) * [[[100]], [[3]], [[3]]], gaussian(rng, 1, 3)
     whole = bound(given(ours, theirs))
-    monkeypatch.setattr(limits, "MAX_UNKNOWNS", 8)  # two of these pairs
+    monkeypatch.setattr(reduction, "MAX_UNKNOWNS", 8)  # two of these pairs
     assert bound(given(ours, theirs)) == pytest.approx(whole, abs=1e-5)
-    monkeypatch.setattr(limits, "MAX_UNKNOWNS", 0)
+    monkeypatch.setattr(reduction, "MAX_UNKNOWNS", 0)
     assert bound(given(ours, theirs)) == min(bound(given(h, theirs)) for h in ours) > whole + 0.01
 
 

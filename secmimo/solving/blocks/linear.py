@@ -156,7 +156,8 @@ def _row_space(rows: Complex) -> Complex:
 def _equal_powers(gains: Real) -> Real:
     """Unit power, split evenly over the streams that have any gain."""
     is_heard = gains > 0
-    return np.where(is_heard, 1 / max(np.count_nonzero(is_heard), 1), 0.0)
+    streams = int(is_heard.sum())
+    return np.where(is_heard, 1 / max(streams, 1), 0.0)
 
 
 def _water_filling(gains: Real, weights: Real) -> Real:

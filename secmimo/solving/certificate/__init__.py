@@ -1,14 +1,25 @@
-"""An upper bound on the secrecy rate at fixed orientations; docs/certificate.md argues it."""
+"""An upper bound on the secrecy rate at fixed orientations; docs/certificate.md argues it.
+
+The result is the least of several bounds:
+
+- `pair` bounds one receiver against one eavesdropper, within the budget alone.
+- `joint` bounds all listeners at once, within the power limits that `limits` collects. It solves
+  the concave problem of `program`, whose rates come from `tangent`, with the steps of `newton`.
+  `reduction` first brings that problem down to few coordinates.
+"""
 
 import numpy as np
 
 from secmimo import checks
 from secmimo.errors import InputError
+from secmimo.model.model import Model
 from secmimo.report.result import Result, design_and_scheme
 from secmimo.solving.certificate.pair import pair_bound
+from secmimo.solving.certificate.program import MeanRate, Pair
 from secmimo.statement.baselines import scored_on
 from secmimo.statement.problem import Problem
 from secmimo.variables.design import Design
+from secmimo_solvers.arrays import Complex
 
 
 def check_certifiable(problem: Problem) -> None:
@@ -17,7 +28,8 @@ def check_certifiable(problem: Problem) -> None:
     Raises:
         InputError: For separate messages to several receivers.
     """
-    if checks.instance("problem", problem, Problem).model.listeners.messages > 1:
+    checks.instance("problem", problem, Problem)
+    if problem.model.listeners.messages > 1:
         raise InputError(
             "messages: the certificate covers one common message only. Separate messages jam the "
             "eavesdroppers for each other, so a bound for one link does not carry over to their sum"
@@ -39,30 +51,60 @@ def upper_bound(problem: Problem, design: Design | Result, *, evaluations: int =
     Raises:
         InputError: For a bad argument, or for separate messages to several receivers.
     """
-    from secmimo.solving.certificate.limits import limited_bound, usable_limits  # loads SciPy
-
     check_certifiable(problem)
     design, scheme = design_and_scheme(design)
     model = scored_on(scheme, problem).model
-    listeners = model.listeners
     model.check(design)
     checks.count("evaluations", evaluations)
-    nodes = np.split(model.matrix(model.boresights(design)), listeners.edges[1:-1])
+    return float(_bound_in_nats(model, design, evaluations) / np.log(2))
+
+
+def _bound_in_nats(model: Model, design: Design, evaluations: int) -> float:
+    """The least of the bounds that apply to the model, at the design's orientations."""
+    from secmimo.solving.certificate.limits import usable_limits  # loads SciPy
+    from secmimo.solving.certificate.reduction import limited_bound
+
+    listeners = model.listeners
+    matrix = model.matrix(model.boresights(design))
+    channels = np.split(matrix, listeners.edges[1:-1])
+    receivers = channels[: listeners.receivers]
     deaf = np.zeros((1, model.antennas), complex)
-    ours, theirs = nodes[: listeners.receivers], nodes[listeners.receivers :] or [deaf]
+    eavesdroppers = channels[listeners.receivers :] or [deaf]
+    rates = _mean_rates(receivers, eavesdroppers, listeners.mean)
 
-    # The secrecy rate is the least of these, each a mean over pairs.
-    opponents = [theirs] if listeners.mean else [[e] for e in theirs]
-    rates = [[(h, e) for e in each] for h in ours for each in opponents]
-    alone = [np.mean([pair_bound(h, e, evaluations) for h, e in rate]) for rate in rates]
-    bound = float(min(alone))
+    separate_bounds = []
+    for rate in rates:
+        separate_bounds.append(np.mean([pair_bound(pair, evaluations) for pair in rate]))
+    bound = float(min(separate_bounds))
 
-    both = usable_limits(model, design, with_noise=bool(listeners.eavesdroppers))
-    if both.number > 1 or len(ours) * len(theirs) > 1:
-        weakest_first = [rates[index] for index in np.argsort(alone)]
-        bound = min(bound, limited_bound(weakest_first, both, evaluations))
-    if listeners.eavesdroppers and not all(e.counts_noise for e in model.power_limits.values()):
+    has_eavesdroppers = listeners.eavesdroppers > 0
+    limits = usable_limits(model, design, with_noise=has_eavesdroppers)
+    has_several_pairs = len(receivers) * len(eavesdroppers) > 1
+    if limits.number > 1 or has_several_pairs:
+        weakest_first = [rates[index] for index in np.argsort(separate_bounds)]
+        bound = min(bound, limited_bound(weakest_first, limits, evaluations))
+
+    limits_precoder_alone = any(not limit.counts_noise for limit in model.power_limits.values())
+    if has_eavesdroppers and limits_precoder_alone:
         # A receiver's own rate is a bound too. Noise only lowers it, so a leakage limit counts.
-        signal = usable_limits(model, design, with_noise=False)
-        bound = min(bound, limited_bound([[(h, deaf)] for h in ours], signal, evaluations))
-    return float(bound / np.log(2))
+        own_rates = _mean_rates(receivers, [deaf], mean=False)
+        precoder_limits = usable_limits(model, design, with_noise=False)
+        bound = min(bound, limited_bound(own_rates, precoder_limits, evaluations))
+    return bound
+
+
+def _mean_rates(
+    receivers: list[Complex], eavesdroppers: list[Complex], mean: bool
+) -> list[MeanRate]:
+    """The rates whose least is the secrecy rate.
+
+    A receiver has one rate for each eavesdropper, or one for all if they count by their `mean`.
+    """
+    rates: list[MeanRate] = []
+    for receiver in receivers:
+        pairs = [Pair(receiver, eavesdropper) for eavesdropper in eavesdroppers]
+        if mean:
+            rates.append(pairs)
+        else:
+            rates += [[pair] for pair in pairs]
+    return rates

@@ -1,207 +1,115 @@
-"""One covariance for all listeners, within all limits: a concave program and its dual bound.
+"""A bound for all listeners within all limits, from the dual of a `CovarianceProgram`.
 
-    maximise min_k mean_j C_kj(T)  over T >= 0  with every load at most one
-
-A primal-dual interior-point method solves it. Each iterate gives a bound, converged or not.
+A primal-dual interior-point method solves the program. Each iterate gives a true bound, whether or
+not the method has converged.
 """
 
-from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
 
-from secmimo.solving.certificate.tangent import Tangent, tangent
-from secmimo_solvers.arrays import Complex, Real, adjoint, energy
+from secmimo.solving.certificate.newton import Iterate, newton_step
+from secmimo.solving.certificate.program import CovarianceProgram, Expansion, expand
+from secmimo_solvers.arrays import Complex, Real, adjoint, energy, row_energies
 
-GAP = 1e-6  # nats; Newton's equations lose their digits not far below
-MAX_STEPS = 60  # three times the usual number: more means that rounding has taken over
-CENTRING = 0.15  # the share of the complementarity that a full step aims to leave
-LAG = 10  # a gap this many times the complementarity is Newton's error, so the step only centres
-TO_BOUNDARY = 0.9  # a longer step leaves the region in which the rates are nearly quadratic
+# The duality gap in nats at which to stop. Newton's equations lose their digits not far below.
+_GAP = 1e-6
 
-Pair = tuple[Complex, Complex]
-"""A receiver's channel (M, n) and an eavesdropper's (Q, n), at unit power and unit noise."""
+# Three times the usual number of steps. More would mean that rounding has taken over.
+_MAX_STEPS = 60
 
+# The share of the complementarity that a step aims to leave, after a full step.
+_CENTRING = 0.15
 
-class Program(NamedTuple):
-    """Rates and limits in n coordinates.
-
-    Attributes:
-        rates: The least of them counts. Each is the mean over its pairs.
-        rows: (L, n) of full column rank.
-        shares: (limits, L) not negative. The loads are shares @ diag(rows T rows^H).
-    """
-
-    rates: Sequence[Sequence[Pair]]
-    rows: Complex
-    shares: Real
+# A gap this many times the complementarity is the error of Newton's model, so a step only centres.
+_LAG = 10
 
 
-def unknowns(rate: Sequence[Pair], size: int) -> int:
-    """How many a rate adds to Newton's equations in `size` coordinates."""
-    return sum(2 * min(len(h), size) * min(len(h) + len(e), size) for h, e in rate)
-
-
-def joint_bound(program: Program, steps: int) -> tuple[float, Complex]:
-    """The least bound in nats of at most `steps` iterates, and a factor (n, n) of the last T."""
-    point, best, length = _start(program), np.inf, 1.0
-    with suppress(np.linalg.LinAlgError):  # the end of double precision; `best` stands
-        for _ in range(min(steps, MAX_STEPS)):
-            local = _expand(program, point.factor)
-            bound, rounding = _dual_bound(program, local, point.multipliers)
-            best = min(best, bound + rounding)
-            gap = bound - local.rates.min()
-            if gap < GAP + rounding:
-                break
-            lagging = gap > LAG * point.complementarity.sum()
-            point, length = _step(local, point, 1.0 if lagging else max(CENTRING, 1 - length))
-    return best, point.factor
-
-
-@dataclass(frozen=True)
-class _Point:
-    """An iterate, in the scaling of Nesterov and Todd.
+class JointBound(NamedTuple):
+    """What the interior-point method found.
 
     Attributes:
-        factor: W (n, n), with T = W W^H.
-        products: (n,) the diagonal matrix W^H Z W, where Z is the multiplier of T >= 0.
-        multipliers: Of the rates, where they sum to one, and then of the limits.
-        slacks: Likewise.
+        bound: Nats. The least that any iterate gave.
+        factor: W (n, n) of the last covariance T = W W^H.
     """
 
+    bound: float
     factor: Complex
-    products: Real
-    multipliers: Real
-    slacks: Real
-
-    @property
-    def complementarity(self) -> Real:
-        """Equal entries on the central path, where their sum is the duality gap."""
-        return np.concatenate([self.products, self.multipliers * self.slacks])
 
 
-class _Expansion(NamedTuple):
-    """The program around T = W W^H, in terms of D with T + dT = W (I + D) W^H.
+def joint_bound(program: CovarianceProgram, max_steps: int) -> JointBound:
+    """An upper bound on the program's optimum, after at most so many Newton steps."""
+    iterate = _start(program)
+    best = np.inf
+    step_length = 1.0
+    with suppress(np.linalg.LinAlgError):  # the end of double precision; `best` still holds
+        for _ in range(min(max_steps, _MAX_STEPS)):
+            expansion = expand(program, iterate.factor)
+            bound, rounding = _dual_bound(program, expansion, iterate.multipliers)
+            best = min(best, bound + rounding)
+            gap = bound - expansion.rates.min()
+            if gap < _GAP + rounding:
+                break
 
-    Attributes:
-        tangents: Of all pairs.
-        means: (rates, pairs) each pair's share of each rate.
-        rows: The program's, times W.
-        shares: The program's.
-    """
-
-    tangents: list[Tangent]
-    means: Real
-    rows: Complex
-    shares: Real
-
-    @property
-    def rates(self) -> Real:
-        return np.asarray(self.means @ [each.value for each in self.tangents])
-
-    @property
-    def loads(self) -> Real:
-        return np.asarray(self.shares @ (np.abs(self.rows) ** 2).sum(axis=1))
+            if gap > _LAG * iterate.complementarity.sum():
+                centring = 1.0
+            else:
+                centring = max(_CENTRING, 1 - step_length)  # aim lower only after a long step
+            iterate, step_length = newton_step(expansion, iterate, centring)
+    return JointBound(bound=best, factor=iterate.factor)
 
 
-def _start(program: Program) -> _Point:
-    """A covariance that is weak wherever a limit is strict, and takes half of the tightest."""
-    weighted = np.sqrt(program.shares.sum(axis=0))[:, None] * program.rows
-    factor = np.linalg.inv(np.linalg.qr(weighted)[1])
-    loads = program.shares @ (np.abs(program.rows @ factor) ** 2).sum(axis=1)
-    scale, count = 0.5 / loads.max(), len(program.rates)
-    slacks = np.concatenate([np.full(count, count), 1 - scale * loads])
-    return _Point(np.sqrt(scale) * factor, np.ones(len(factor)), 1 / slacks, slacks)
+def _start(program: CovarianceProgram) -> Iterate:
+    """A centred iterate, whose T is weak wherever a limit is strict and half fills the tightest."""
+    # T is a multiple of the inverse of the sum of the limits' matrices.
+    weighted_rows = np.sqrt(program.shares.sum(axis=0))[:, None] * program.rows
+    factor = np.linalg.inv(np.linalg.qr(weighted_rows).R)
+    loads = program.shares @ row_energies(program.rows @ factor)
+    scale = 0.5 / loads.max()
+
+    rate_count = len(program.rates)
+    rate_slacks = np.full(rate_count, rate_count)  # so that the rates' multipliers sum to one
+    slacks = np.concatenate([rate_slacks, 1 - scale * loads])
+    return Iterate(
+        factor=np.sqrt(scale) * factor,
+        products=np.ones(len(factor)),
+        multipliers=1 / slacks,
+        slacks=slacks,
+    )
 
 
-def _expand(program: Program, factor: Complex) -> _Expansion:
-    tangents = [tangent(h @ factor, e @ factor) for rate in program.rates for h, e in rate]
-    means = block_diag(*(np.full((1, len(rate)), 1 / len(rate)) for rate in program.rates))
-    return _Expansion(tangents, means, program.rows @ factor, program.shares)
+def _dual_bound(
+    program: CovarianceProgram, expansion: Expansion, multipliers: Real
+) -> tuple[float, float]:
+    """The highest that the weighted tangent planes rise within the weighted mean of the limits.
 
+    With F the weighted mean of the rates, and tr(B T) <= 1 that of the limits, it is
 
-def _dual_bound(program: Program, local: _Expansion, multipliers: Real) -> tuple[float, float]:
-    """The highest that the weighted tangent planes rise within the weighted sum of the limits.
+        F(T) - tr(T grad F) + (the largest eigenvalue of B^-1 grad F).
+
+    Any positive multipliers serve as the weights.
 
     Returns:
-        That bound, and a margin for its rounding, in nats. Any positive multipliers will do.
+        That bound, and a margin for its rounding, both in nats.
     """
-    weights, prices = np.split(multipliers, [len(local.means)])
-    weights, prices = weights / weights.sum(), prices / prices.sum()
-    roots = np.sqrt(weights @ local.means)
-    slope = np.vstack([r * each.slope for r, each in zip(roots, local.tangents, strict=True)])
-    priced = np.sqrt(prices @ local.shares)[:, None]
-    _, costs, axes = np.linalg.svd(priced * local.rows, full_matrices=False)
-    rise = np.linalg.norm(slope @ adjoint(axes) / costs, 2) ** 2
+    rate_weights, limit_weights = np.split(multipliers, [len(program.rates)])
+    rate_weights = rate_weights / rate_weights.sum()
+    limit_weights = limit_weights / limit_weights.sum()
 
-    # Rounding changes the fields by eps of their size; a feasible signal magnifies that by at
-    # most 1 / costs[-1], and a rate moves by no more than the singular values of its fields do.
-    fields = max(energy(h) + energy(e) for rate in program.rates for h, e in rate) ** 0.5
-    fields += 1 + rise * energy(priced * program.rows) ** 0.5
-    error = 4 * len(costs) * np.finfo(float).eps * fields / costs[-1]
-    return float(weights @ local.rates - energy(slope) + rise), float(error)
+    # grad F = slope^H slope and B = axes^H diag(costs^2) axes, in the coordinates where T = I.
+    pair_roots = np.sqrt(rate_weights @ expansion.pair_shares)
+    weighted_tangents = zip(pair_roots, expansion.tangents, strict=True)
+    slope = np.vstack([root * tangent.slope for root, tangent in weighted_tangents])
+    row_roots = np.sqrt(limit_weights @ expansion.shares)[:, None]
+    _, costs, axes = np.linalg.svd(row_roots * expansion.rows, full_matrices=False)
+    largest_eigenvalue = np.linalg.norm(slope @ adjoint(axes) / costs, 2) ** 2
+    bound = rate_weights @ expansion.rates - energy(slope) + largest_eigenvalue
 
-
-def _step(local: _Expansion, point: _Point, centring: float) -> tuple[_Point, float]:
-    """A damped Newton step to `centring` times the present complementarity, and its length."""
-    scale, multipliers, slacks = np.sqrt(point.products), point.multipliers, point.slacks
-    target = centring * float(point.complementarity.mean())
-    primal, by_multipliers = _newton(local, point, target)
-    dual = np.diag(target / scale - scale) - primal
-    by_slacks = (target - slacks * by_multipliers) / multipliers - slacks
-
-    relative = [np.linalg.eigvalsh(d / np.sqrt(np.outer(scale, scale))) for d in (primal, dual)]
-    fall = -np.concatenate([*relative, by_multipliers / multipliers, by_slacks / slacks]).min()
-    length = TO_BOUNDARY / max(float(fall), TO_BOUNDARY)
-    ours, theirs = (np.linalg.cholesky(np.diag(scale) + length * d) for d in (primal, dual))
-    _, values, axes = np.linalg.svd(adjoint(theirs) @ ours)
-    factor = point.factor / np.sqrt(scale) @ ours @ adjoint(axes)
-    moved = multipliers + length * by_multipliers, slacks + length * by_slacks
-    return _Point(factor, values**2, *moved), length
-
-
-def _newton(local: _Expansion, point: _Point, target: float) -> tuple[Complex, Real]:
-    """The step in T, scaled so that T and Z are one diagonal matrix, and in the multipliers.
-
-    The step is a combination of matrices a^H b + b^H a of rank two: one for each square in the
-    curvature, and those of the gradients. So the unknowns are their coefficients, not n^2 entries.
-    """
-    scale, count = np.sqrt(point.products), len(local.means)
-    roots = np.sqrt(point.multipliers[:count] @ local.means)
-    left = np.vstack([r * each.left for r, each in zip(roots, local.tangents, strict=True)])
-    right = np.vstack([each.right for each in local.tangents])
-    linear = np.vstack([*(each.slope for each in local.tangents), local.rows])
-    a = np.vstack([left, 1j * left, linear]) / np.sqrt(scale)
-    b = np.vstack([right, right, linear]) / np.sqrt(scale)
-    streams = [len(each.slope) for each in local.tangents]
-    sums = block_diag(-np.repeat(local.means, streams, axis=1), local.shares)
-    squares = 2 * len(left)
-
-    def summed(terms: Real) -> Real:
-        return np.concatenate([terms[:squares], sums @ terms[squares:]])
-
-    def combined(coefficients: Real) -> Complex:
-        each = np.concatenate([coefficients[:squares], coefficients[squares:] @ sums])
-        half = adjoint(a) * (each / 2) @ b
-        return np.asarray(half + adjoint(half))
-
-    cross = a @ adjoint(b)
-    gram = ((a @ adjoint(a)) * (b.conj() @ b.T) + cross * cross.T).real / 2
-    matrix = summed(summed(gram).T)
-    matrix += np.diag(np.concatenate([np.ones(squares), point.slacks / point.multipliers]))
-
-    # Solving for the multipliers' change, and not their value, keeps the digits near the optimum.
-    aim = np.diag(target / scale) - combined(np.concatenate([np.zeros(squares), point.multipliers]))
-    known = summed((a @ aim * b.conj()).real.sum(axis=1))
-    room = np.concatenate([local.rates - local.rates.min(), 1 - local.loads])
-    known[squares:] += target / point.multipliers - room
-
-    # The least rate is free, and takes the value that keeps the sum of the rates' multipliers.
-    is_rate = np.zeros(len(known))
-    is_rate[squares : squares + count] = 1
-    fixed, by_least = np.linalg.solve(matrix, np.stack([known, is_rate], axis=1)).T
-    change = fixed - by_least * (is_rate @ fixed) / (is_rate @ by_least)
-    return aim - combined(change), change[squares:]
+    # Rounding changes H W and the limits' rows by eps of their size. A feasible signal magnifies
+    # that by at most 1 / costs[-1], and a rate moves by no more than the singular values of H W do.
+    strongest = max(energy(pair.receiver) + energy(pair.eavesdropper) for pair in program.pairs)
+    limit_size = energy(row_roots * program.rows) ** 0.5
+    size = strongest**0.5 + (1 + largest_eigenvalue * limit_size)
+    rounding = 4 * len(costs) * np.finfo(float).eps * size / costs[-1]
+    return float(bound), float(rounding)

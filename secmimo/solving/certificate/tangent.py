@@ -1,23 +1,31 @@
-"""A concave function above one pair's secrecy rate, with its first two derivatives."""
+"""A concave function above one pair's secrecy rate, with its first two derivatives.
+
+For a receiver H, an eavesdropper E and a covariance T = W W^H, it is
+
+    C(T) = sum over i of log max(λ_i, 1),
+
+over the generalised eigenvalues λ_i of I + W^H H^H H W and I + W^H E^H E W. No signal and
+artificial noise whose covariances sum to T have a higher secrecy rate.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from secmimo_solvers.arrays import Complex, adjoint
+from secmimo_solvers.arrays import Complex, Real, adjoint
+from secmimo_solvers.linalg import whiten
 
 
 class Tangent(NamedTuple):
-    """C(W (I + D) W^H) = value + tr(slope D slope^H) - sum_l |left_l D right_l^H|^2 / 2 + O(D^3).
+    """The expansion of C around T = W W^H, in nats, for a small Hermitian D (n, n):
 
-    C(T) is the sum of log max(λ, 1) over the generalised eigenvalues of I + W^H H^H H W and
-    I + W^H E^H E W. It is concave, and no signal and noise of total covariance T exceed it.
+        C(W (I + D) W^H) = value + tr(slope D slope^H) - sum_l |left_l D right_l^H|^2 / 2 + O(D^3).
 
     Attributes:
-        value: Nats.
+        value: C(T).
         slope: (streams, n).
-        left: (terms, n).
-        right: (terms, n).
+        left: (squares, n), with the rows left_l.
+        right: (squares, n), with the rows right_l.
     """
 
     value: float
@@ -26,27 +34,45 @@ class Tangent(NamedTuple):
     right: Complex
 
 
-def tangent(ours: Complex, theirs: Complex) -> Tangent:
-    """From the fields H W (M, n) and E W (Q, n) at unit noise, for an invertible W."""
-    basis = np.linalg.qr(adjoint(np.vstack([ours, theirs])))[0]
+def tangent(at_receiver: Complex, at_eavesdropper: Complex) -> Tangent:
+    """The expansion of C, from H W (M, n) and E W (Q, n) at unit noise, for an invertible W."""
+    # Outside the directions that either node hears, every eigenvalue is one.
+    basis = np.linalg.qr(adjoint(np.vstack([at_receiver, at_eavesdropper]))).Q
     size = basis.shape[1]
-    streams = min(len(ours), size)
+    streams = min(len(at_receiver), size)
 
     # Two SVDs give the eigenvalues without a Gram matrix, which would lose half the digits.
-    _, leaks, axes = np.linalg.svd(theirs @ basis)
-    leaks = np.concatenate([leaks, np.zeros(size - leaks.size)])[:, None]
-    whitening = axes / np.sqrt(1 + leaks**2)
-    heard = np.vstack([np.eye(size), ours @ basis]) @ adjoint(whitening)
-    _, roots, turn = np.linalg.svd(heard, full_matrices=False)
-    vectors, excess = turn @ whitening, roots**2 - 1
-    lead, lag = np.maximum(excess, 0), np.maximum(-excess, 0)
-    gains = lead / (1 + lead)
-    slope = np.sqrt(gains[:streams, None]) * vectors[:streams] @ adjoint(basis)
+    whitening = whiten(adjoint(at_eavesdropper @ basis))
+    receiver_root = np.vstack([np.eye(size), at_receiver @ basis])
+    whitened_root = receiver_root @ adjoint(whitening.matrix)
+    _, eigenvalue_roots, rotation = np.linalg.svd(whitened_root, full_matrices=False)
+    eigenvalues = eigenvalue_roots**2  # falling, so only the first `streams` can exceed one
+    eigenvectors = rotation @ whitening.matrix  # as rows
 
-    # Second-order perturbation of the eigenvalues; each stream's terms are a sum of squares.
-    spread = lead[:streams, None] + lag
-    coupling = gains / 2 + lag / np.where(spread > 0, spread, 1)
-    leaking = np.broadcast_to(leaks * whitening, (streams, size, size))
-    squares = np.concatenate([leaking, np.sqrt(coupling)[:, :, None] * vectors], axis=1)
-    left = np.sqrt(2) * np.linalg.qr(squares)[1].reshape(-1, size) @ adjoint(basis)
-    return Tangent(float(np.log1p(lead).sum()), slope, left, np.repeat(slope, size, axis=0))
+    above_one = np.maximum(eigenvalues - 1, 0)
+    below_one = np.maximum(1 - eigenvalues, 0)
+    gains = above_one / (1 + above_one)
+    slope = np.sqrt(gains[:streams, None]) * eigenvectors[:streams] @ adjoint(basis)
+
+    # Second-order perturbation of the eigenvalues gives each stream a sum of squares: one for each
+    # direction that the eavesdropper hears, and one for each eigenvector. QR halves their number.
+    leaking = whitening.singular_values[:, None] * whitening.matrix
+    leaking_rows = np.broadcast_to(leaking, (streams, size, size))
+    couplings = _couplings(gains, above_one[:streams], below_one)
+    coupled_rows = np.sqrt(couplings)[:, :, None] * eigenvectors
+    rows = np.linalg.qr(np.concatenate([leaking_rows, coupled_rows], axis=1)).R
+    return Tangent(
+        value=float(np.log1p(above_one).sum()),
+        slope=slope,
+        left=np.sqrt(2) * rows.reshape(-1, size) @ adjoint(basis),
+        right=np.repeat(slope, size, axis=0),
+    )
+
+
+def _couplings(gains: Real, above_one: Real, below_one: Real) -> Real:
+    """The weight (streams, size) of eigenvector j in the curvature of stream i.
+
+    It is (1 - 1 / λ_j) / 2 if λ_j is above one, and (1 - λ_j) / (λ_i - λ_j) if it is below.
+    """
+    distances = above_one[:, None] + below_one
+    return np.asarray(gains / 2 + below_one / np.where(distances > 0, distances, 1))
