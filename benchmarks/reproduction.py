@@ -180,7 +180,7 @@ def rates(solves):
 
 
 def settling(solve):
-    history = np.frombuffer(solve.history, "<f8")
+    history = database.unpack_history(solve.history)
     return np.argmax(history >= 0.99 * history[-1])
 
 

@@ -13,7 +13,8 @@ from scipy.io import loadmat
 
 import secmimo
 from secmimo import ConstraintReport, Design, InputError, load_design, load_result, save_result
-from secmimo.experiments.plots import design as scene_plots
+from secmimo.experiments import plot_design
+from secmimo.experiments.plots.design import radiation
 
 SUFFIXES = [".json", ".npz", ".mat"]
 CASES = Path(__file__).parent / "cases"
@@ -124,7 +125,7 @@ def test_plotted_radiation_is_what_a_distant_antenna_hears():
     local, distance = np.array([0.36, -0.48, 0.8]), 1e6
     channel = problem.channels(design).to(secmimo.Array((1, 1), distance * rotation @ local))
     heard = np.linalg.norm(channel @ design.precoder) ** 2
-    eirp = scene_plots._radiation(problem, design, local[None])[0, 0]
+    eirp = radiation.eirp(problem, design, local[None])[0, 0]
     assert eirp == pytest.approx(heard * (4 * np.pi * distance / problem.wavelength) ** 2, rel=1e-3)
 
 
@@ -132,6 +133,6 @@ def test_plotted_radiation_is_what_a_distant_antenna_hears():
 @pytest.mark.parametrize(("suffix", "type3"), [(".pdf", b"/Type3"), (".eps", b"/FontType 3")])
 def test_the_picture_has_no_type_3_fonts(tmp_path, case, suffix, type3):
     problem = secmimo.load_problem(CASES / case)
-    figure = scene_plots.plot_design(problem, secmimo.solve(problem, "paper").design)
+    figure = plot_design(problem, secmimo.solve(problem, "paper").design)
     figure.savefig(path := tmp_path / f"design{suffix}")
     assert b"DejaVuSans" in path.read_bytes() and type3 not in path.read_bytes()

@@ -308,7 +308,7 @@ def test_an_older_folder_resumes_with_a_warning_and_then_has_a_record(project, r
     ],
 )
 def test_what_cannot_be_seen_is_said(project, script, warning):
-    found = UserCode(project.script(script)).blind_spots
+    found = UserCode(project.script(script)).warnings
     assert [warning in each for each in found] == ([] if warning is None else [True])
 
 

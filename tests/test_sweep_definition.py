@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import secmimo
 from secmimo import CosinePattern, Deployment, FunctionPattern, InputError, PerAntennaPower
 from secmimo.experiments import Sweep, load_sweep
-from secmimo.experiments.storage.settings import differences, identify
+from secmimo.experiments.storage.identity import differences, identify
 
 FILE = """
 trials = 3

@@ -18,7 +18,7 @@ from secmimo.experiments import Sweep, load_results, load_sweep, run_sweep
 from secmimo.experiments.fingerprint.user_code import UserCode
 from secmimo.experiments.running import runner, transfer, worker
 from secmimo.experiments.running.engines import LocalEngine
-from secmimo.experiments.storage.settings import differences, identify
+from secmimo.experiments.storage.identity import differences, identify
 from secmimo.uncertainty import Ball
 from test_sweep_output import Flaky
 

@@ -16,10 +16,11 @@ from secmimo import InputError, SolverError
 from secmimo.experiments import Sweep, load_results, run_sweep
 from secmimo.experiments.running.dispatch import MAX_BATCH, dispatch
 from secmimo.experiments.running.engines import Engine
-from secmimo.experiments.storage import database, manifest
+from secmimo.experiments.storage import database
 from secmimo.experiments.storage.code_record import CodeRecord
 from secmimo.experiments.storage.database import FAILED, RowOutcome
-from secmimo.experiments.storage.settings import identify
+from secmimo.experiments.storage.folder import claim
+from secmimo.experiments.storage.identity import identify
 from secmimo.experiments.tables.statistics import Paired
 
 
@@ -97,8 +98,8 @@ def fill(folder, sweep, rates):
         else RowOutcome(row, "stalled", rate, 1 + row % 3, 0.1, "", history(rate, row).tobytes())
         for row, rate in enumerate(np.ravel(rates).tolist())
     ]
-    claim = manifest.claim(folder, identify(sweep), CodeRecord(), sweep.plan.layout)
-    with claim, database.connect(folder) as stored:
+    claimed = claim(folder, identify(sweep), CodeRecord(), sweep.plan.layout)
+    with claimed, database.connect(folder) as stored:
         stored.add(solves[i] for i in np.random.default_rng(0).permutation(len(solves)))
     return load_results(folder)
 

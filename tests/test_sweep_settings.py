@@ -12,7 +12,7 @@ import secmimo
 from secmimo import Deployment, EnergyEfficiency, InputWarning, Maximise, SecrecyRate, Uncertainty
 from secmimo.experiments import Sweep, load_results, run_sweep
 from secmimo.experiments.running import runner
-from secmimo.experiments.storage.settings import identify
+from secmimo.experiments.storage.identity import identify
 from secmimo.uncertainty import Ball
 from test_sweep_code import TINY
 from test_sweep_goals import Here

@@ -127,6 +127,6 @@ def _save(args: argparse.Namespace, problem: Problem, result: Result) -> None:
     if args.orientations:
         save_orientations(result.design, args.orientations)
     if args.plot:
-        from secmimo.experiments.plots.design import plot_design
+        from secmimo.experiments.plots.design.picture import plot_design
 
         plot_design(problem, result, args.plot)

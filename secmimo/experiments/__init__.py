@@ -10,9 +10,10 @@ if TYPE_CHECKING:
     from secmimo.experiments.definition.sweep import Sweep
     from secmimo.experiments.definition.sweep_file import load_sweep
     from secmimo.experiments.paper import reproduce
-    from secmimo.experiments.plots.design import draw_scene, plot_design
+    from secmimo.experiments.plots.design.picture import plot_design
+    from secmimo.experiments.plots.design.scene import draw_scene
+    from secmimo.experiments.results import SweepResults, load_results
     from secmimo.experiments.running.runner import run_sweep
-    from secmimo.experiments.tables.results import SweepResults, load_results
 
 __all__ = [
     "Sweep",
@@ -29,11 +30,11 @@ __all__ = [
 # command line's start nor a worker needs them.
 _MODULE_OF_NAME = {
     "Sweep": "definition.sweep",
-    "SweepResults": "tables.results",
-    "draw_scene": "plots.design",
-    "load_results": "tables.results",
+    "SweepResults": "results",
+    "draw_scene": "plots.design.scene",
+    "load_results": "results",
     "load_sweep": "definition.sweep_file",
-    "plot_design": "plots.design",
+    "plot_design": "plots.design.picture",
     "reproduce": "paper",
     "run_sweep": "running.runner",
 }

@@ -12,36 +12,43 @@ from secmimo.statement.idle import IdleInputWarning
 
 @contextmanager
 def collected() -> Iterator[list[str]]:
-    """Gather the messages of input warnings in place of showing them. Others pass."""
+    """Collect the messages of input warnings in a list, and show only other warnings."""
     messages: list[str] = []
     with warnings.catch_warnings(action="always", category=InputWarning):
         # A setting may matter to other curves, so `run_sweep` judges them all together.
         warnings.simplefilter("ignore", IdleInputWarning)
         show = warnings.showwarning
 
-        def gather(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
+        def collect(message: Any, category: type[Warning], *args: Any, **kwargs: Any) -> None:
             if issubclass(category, InputWarning):
                 messages.append(str(message))
             else:
-                show(message, category, *place, **more)
+                show(message, category, *args, **kwargs)
 
-        warnings.showwarning = gather
+        warnings.showwarning = collect  # `catch_warnings` puts the old one back
         yield messages
 
 
 class OncePerKind:
-    """Warns of the kinds that it has not met. A kind is a field's name, without its numbers."""
+    """Gives only the first input warning about each field.
 
-    def __init__(self, known: Iterable[str]) -> None:
-        self._known = set(map(_kind, known))
+    Args:
+        already_seen: Messages that the user has had, whose kinds are not given again.
+    """
 
-    def warn(self, messages: Iterable[str]) -> None:
-        """Warn, in the name of whoever called this method's caller."""
+    def __init__(self, already_seen: Iterable[str]) -> None:
+        self._seen_kinds = {_kind(message) for message in already_seen}
+
+    def warn(self, messages: Iterable[str], stacklevel: int) -> None:
+        """Give each message of a new kind as an `InputWarning`, as `warnings.warn` would."""
         for message in messages:
-            if (kind := _kind(message)) not in self._known:
-                self._known.add(kind)
-                warnings.warn(message, InputWarning, stacklevel=3)
+            kind = _kind(message)
+            if kind not in self._seen_kinds:
+                self._seen_kinds.add(kind)
+                warnings.warn(message, InputWarning, stacklevel=stacklevel + 1)
 
 
 def _kind(message: str) -> str:
-    return re.sub(r"\d+", "", message.partition(":")[0])
+    """The field that a message begins with, without numbers: "receivers[]" of "receivers[2]: …"."""
+    field = message.partition(":")[0]
+    return re.sub(r"\d+", "", field)

@@ -8,16 +8,16 @@ from typing import Any
 
 from secmimo.errors import InputError
 from secmimo.experiments.measure import Measure
-from secmimo.experiments.variants import Variant, annotated, for_quantity, merged
+from secmimo.experiments.variants import Variant, annotated, aspects_for, merged
 
 Label = int | float | str
 
-MAX_TRIALS = 10**9
+MAX_TRIALS = 10**9  # also the step between the draws' seeds of two sweeps
 
 
 @dataclass(frozen=True)
 class Curve:
-    """The names of one curve."""
+    """The label of one curve, and the names of its scheme and its method."""
 
     label: str
     scheme: str
@@ -26,7 +26,13 @@ class Curve:
 
 @dataclass(frozen=True)
 class Axis:
-    """A varied parameter: a label for each value, and its place on a plot if it has a size."""
+    """A varied setting.
+
+    Attributes:
+        name: Its key in `vary`.
+        labels: One for each of its values.
+        positions: Those values on a numeric axis; None if they are only names.
+    """
 
     name: str
     labels: list[Label]
@@ -40,9 +46,23 @@ class Axis:
 
 @dataclass(frozen=True, kw_only=True)
 class SweepLayout:
-    """Rows count through the curves first, then the points, then the trials.
+    """The numbers and names of a sweep's rows. Folders store these fields by name.
 
-    So further trials only append rows. A cell is one curve at one point.
+    A point is one combination of the varied values, and a cell is one curve at one point.
+    The row of a solve is `(trial * points + point) * len(curves) + curve`, so further trials
+    only append rows.
+
+    Attributes:
+        curves: The names of each curve.
+        axes: The varied settings. From one point to the next, the last changes fastest.
+        trials: The number of draws.
+        seed: The sweep's seed, from which that of each draw follows.
+        baseline: The label of the curve over which gains are given.
+        plot: The kind of plot, as in `Sweep`.
+        title: The plot's title.
+        measure: The name and unit of the objective. It is known once the cells have been drawn.
+        variants: For each cell, how its numbers differ in kind from those of other curves. Empty
+            if all are alike, and until the cells have been drawn.
     """
 
     curves: list[Curve]
@@ -52,58 +72,66 @@ class SweepLayout:
     baseline: str
     plot: str
     title: str
-    measure: Measure = field(default_factory=Measure)  # known once the cells have been drawn
-    variants: list[Variant] = field(default_factory=list)  # likewise; empty if all are alike
+    measure: Measure = field(default_factory=Measure)
+    variants: list[Variant] = field(default_factory=list)
 
     @classmethod
-    def from_dict(cls, fields: Mapping[str, Any]) -> "SweepLayout":
+    def from_dict(cls, stored: Mapping[str, Any]) -> "SweepLayout":
         """The inverse of `as_dict`."""
-        curves = [Curve(**curve) for curve in fields["curves"]]
-        axes = [Axis(**axis) for axis in fields["axes"]]
-        measure = Measure(**fields.get("measure", {}))
-        return cls(**{**fields, "curves": curves, "axes": axes, "measure": measure})
+        fields = {**stored}
+        fields["curves"] = [Curve(**curve) for curve in stored["curves"]]
+        fields["axes"] = [Axis(**axis) for axis in stored["axes"]]
+        fields["measure"] = Measure(**stored.get("measure", {}))
+        return cls(**fields)
 
     def as_dict(self) -> dict[str, Any]:
-        """As JSON values, without the variants or a default measure: older releases know none."""
+        """The layout as JSON values, without what older releases would refuse needlessly."""
         fields = asdict(self)
-        del fields["variants"]
+        del fields["variants"]  # the manifest keeps them apart
         if self.measure == Measure():
             del fields["measure"]
         return fields
 
     @property
+    def points(self) -> int:
+        """The number of combinations of the varied values."""
+        return math.prod(len(axis.labels) for axis in self.axes)
+
+    @property
     def cells(self) -> int:
         """The number of rows in one trial."""
-        return len(self.curves) * math.prod(len(axis.labels) for axis in self.axes)
+        return self.points * len(self.curves)
 
     @property
     def rows(self) -> int:
         """The number of solves."""
         return self.trials * self.cells
 
-    def names(self) -> list[dict[str, Label]]:
-        """For each cell, the columns that say what it is."""
-        points = itertools.product(*(axis.labels for axis in self.axes))
-        return [
-            {"curve": curve.label, "scheme": curve.scheme, "method": curve.method}
-            | {axis.column: label for axis, label in zip(self.axes, point, strict=True)}
-            for point in points
-            for curve in self.curves
-        ]
+    def cell_names(self) -> list[dict[str, Label]]:
+        """For each cell, the table columns that name its curve and its point."""
+        columns = [axis.column for axis in self.axes]
+        names: list[dict[str, Label]] = []
+        for labels in itertools.product(*(axis.labels for axis in self.axes)):
+            point = dict(zip(columns, labels, strict=True))
+            for curve in self.curves:
+                names.append(
+                    {"curve": curve.label, "scheme": curve.scheme, "method": curve.method, **point}
+                )
+        return names
 
     def variants_of(self, quantity: str) -> list[Variant]:
         """For each cell, what sets its values of this quantity apart from other curves'."""
         if not self.variants:
             return [{} for _ in range(self.cells)]
-        return [for_quantity(variant, quantity) for variant in self.variants]
+        return [aspects_for(quantity, variant) for variant in self.variants]
 
     def annotated_curves(self, quantity: str) -> list[str]:
         """The curves' labels, each with the words that set its values of a quantity apart."""
         variants = self.variants_of(quantity)
         labels = []
         for index, curve in enumerate(self.curves):
-            own = variants[index :: len(self.curves)]
-            labels.append(annotated(curve.label, merged(own)))
+            at_each_point = variants[index :: len(self.curves)]
+            labels.append(annotated(curve.label, merged(at_each_point)))
         return labels
 
     def draw_seed(self, trial: int) -> int:
@@ -112,9 +140,14 @@ class SweepLayout:
 
 
 def find_baseline(curves: list[Curve], label: object) -> int:
-    """The number of the curve with this label, in any letter case if that leaves no doubt."""
+    """The index of the curve with this label, in any letter case if that leaves no doubt."""
     labels = [curve.label for curve in curves]
-    alike = [each for each in labels if each.lower() == str(label).strip().lower()]
-    if label in labels or len(alike) == 1:
-        return labels.index(str(label) if label in labels else alike[0])
-    raise InputError(f"baseline: expected one of {', '.join(map(repr, labels))}; got {label!r:.60}")
+    if label in labels:
+        return labels.index(str(label))
+
+    wanted = str(label).strip().lower()
+    matches = [index for index, each in enumerate(labels) if each.lower() == wanted]
+    if len(matches) == 1:
+        return matches[0]
+    known = ", ".join(map(repr, labels))
+    raise InputError(f"baseline: expected one of {known}; got {label!r:.60}")

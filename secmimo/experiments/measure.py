@@ -1,6 +1,10 @@
-"""What a sweep's numbers are: the name and the unit of its objective."""
+"""What a sweep's numbers are: the name and the unit of its objective.
 
-from collections.abc import Collection, Sequence
+Each solve gives three *quantities*: its "objective", its "secrecy_rate" without errors, which is
+also called promised, and its "delivered_rate", the mean secrecy rate under errors.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from secmimo import checks
 from secmimo.errors import InputError
-from secmimo.experiments.fingerprint.values import Fingerprint
+from secmimo.experiments.fingerprint.values import Fingerprinter
 from secmimo.model.terms import SECRECY_RATE
 from secmimo.statement.problem import Problem
 from secmimo.statement.terms import Maximise, Minimise
@@ -23,10 +27,12 @@ QUANTITIES = ("objective", "secrecy_rate", "delivered_rate")
 class Measure:
     """The objective of all a sweep's cells. The default is the secrecy rate without errors.
 
+    Folders store these fields by name.
+
     Attributes:
-        goal: Its name without errors; None if the cells have different objectives.
-        name: Its name as it is stored, which under errors is what is delivered.
-        unit: As it is stored.
+        goal: The objective's name without errors; None if the cells have different objectives.
+        name: The name of the stored value, which under errors is a mean or a percentile.
+        unit: The unit of the stored value.
         uncertain: Whether any cell has errors.
     """
 
@@ -35,63 +41,62 @@ class Measure:
     unit: str = RATE_UNIT
     uncertain: bool = False
 
-    def choose(self, quantity: str | None) -> str:
-        """A checked quantity; by default the objective, or a rate if the objectives differ."""
+    @property
+    def default_quantity(self) -> str:
+        """What tables and plots show: the objective, or a rate if the objectives differ."""
+        return "delivered_rate" if self.goal is None else "objective"
+
+    def checked_quantity(self, quantity: str | None) -> str:
+        """The quantity that a user asks for, if its cells can be compared; None is the default."""
         if quantity is None:
-            return "objective" if self.goal is not None else "delivered_rate"
-        if checks.choice("quantity", quantity, QUANTITIES) == "objective" and self.goal is None:
+            return self.default_quantity
+        checks.choice("quantity", quantity, QUANTITIES)
+        if quantity == "objective" and self.goal is None:
             raise InputError(
                 "quantity: the sweep has different objectives, which cannot be compared; "
                 "rows() has each with its name and unit"
             )
         return quantity
 
-    def words(self, quantity: str) -> tuple[str, str]:
-        """The name and the unit of a quantity."""
+    def name_of(self, quantity: str) -> str:
+        """A quantity's name in tables and plots."""
         if quantity == "objective":
-            return self.name, self.unit
-        word = "promised" if quantity == "secrecy_rate" else "delivered"
-        return f"{word} {SECRECY_RATE}" if self.uncertain else SECRECY_RATE, RATE_UNIT
+            return self.name
+        if not self.uncertain:
+            return SECRECY_RATE
+        if quantity == "secrecy_rate":
+            return f"promised {SECRECY_RATE}"
+        return f"delivered {SECRECY_RATE}"
+
+    def unit_of(self, quantity: str) -> str:
+        """The unit in which a quantity is stored."""
+        return self.unit if quantity == "objective" else RATE_UNIT
 
 
-def measure_of(problem: Problem) -> Measure:
-    """That of a sweep of this problem alone."""
-    goal, errors = problem.model.goal, problem.uncertainty
-    name = goal.name
-    if errors is not None and goal.clipped:
-        outage = errors.outage
-        name = f"delivered {name}" if outage is None else f"{name} at {100 * outage:g}% outage"
-    return Measure(goal.name, name, stored_unit(goal.unit), errors is not None)
+def common_measure(problems: Sequence[Problem]) -> Measure:
+    """The measure of a sweep, given a problem of each of its cells that has a feasible draw."""
+    if not problems:  # the objective's name is not known yet
+        return Measure(goal="objective", name="objective", unit="")
 
+    measures = [_measure_of(problem) for problem in problems]
+    uncertain = any(measure.uncertain for measure in measures)
+    goals_and_units = {(measure.goal, measure.unit) for measure in measures}
+    unnamed_functions = {_unnamed_function(problem) for problem in problems}
+    if len(goals_and_units) > 1 or len(unnamed_functions) > 1:
+        return Measure(goal=None, name="objective", unit="", uncertain=uncertain)
 
-def unnamed_code(problem: Problem) -> tuple[str, ...]:
-    """What tells a written objective from others, if the user has given it no name to do so."""
-    objective = problem.objective
-    if not isinstance(objective, Maximise | Minimise) or objective.name != Maximise.name:
-        return ()
-    fingerprint = Fingerprint()
-    whole = fingerprint.of(objective.function)
-    # One function with other values in its closure is one objective with a parameter.
-    return tuple(fingerprint.code or [whole])
-
-
-def combined(measures: Sequence[Measure], codes: Collection[tuple[str, ...]]) -> Measure:
-    """That of a sweep whose cells have these measures, and these results of `unnamed_code`."""
-    if not measures:  # no draw could even be posed, so the objective has no name yet
-        return Measure("objective", "objective", "")
-    uncertain = any(each.uncertain for each in measures)
-    goals = {(each.goal, each.unit) for each in measures}
-    if len(goals) > 1 or len(set(codes)) > 1:
-        return Measure(None, "objective", "", uncertain)
-    goal, unit = goals.pop()
+    [(goal, unit)] = goals_and_units
     # Without errors, a value is its own mean and its own percentile, so any name fits it.
-    names = {each.name for each in measures if each.uncertain == uncertain}
+    names = {measure.name for measure in measures if measure.uncertain == uncertain}
     name = names.pop() if len(names) == 1 else f"{goal} under errors"
-    return Measure(goal, name, unit, uncertain)
+    return Measure(goal=goal, name=name, unit=unit, uncertain=uncertain)
 
 
 def stored_unit(unit: str) -> str:
-    """Powers are kept in dBm: they span decades, and one hard draw would rule a mean of watts."""
+    """The unit in which a sweep stores and averages values of this unit.
+
+    Powers are kept in dBm: they span decades, and one hard draw would dominate a mean of watts.
+    """
     return DBM if unit == "W" else unit
 
 
@@ -99,5 +104,33 @@ def stored_values(values: ArrayLike, unit: str) -> Real:
     """Values of any shape in `stored_unit(unit)`. No power at all is minus infinity dBm."""
     if stored_unit(unit) == unit:
         return np.asarray(values, float)
+    watts = np.maximum(values, 0)
     with np.errstate(divide="ignore"):
-        return np.asarray(10 * np.log10(np.maximum(values, 0)) + 30)
+        return np.asarray(10 * np.log10(watts) + 30)
+
+
+def _measure_of(problem: Problem) -> Measure:
+    """The measure of a sweep that has only this problem."""
+    goal = problem.model.goal
+    uncertainty = problem.uncertainty
+    if uncertainty is None or not goal.clipped:
+        name = goal.name
+    elif uncertainty.outage is None:
+        name = f"delivered {goal.name}"
+    else:
+        name = f"{goal.name} at {100 * uncertainty.outage:g}% outage"
+    unit = stored_unit(goal.unit)
+    return Measure(goal=goal.name, name=name, unit=unit, uncertain=uncertainty is not None)
+
+
+def _unnamed_function(problem: Problem) -> tuple[str, ...]:
+    """What tells a user's objective from others if it has no name to do so; otherwise nothing."""
+    objective = problem.objective
+    if not isinstance(objective, Maximise | Minimise) or objective.name != Maximise.name:
+        return ()
+    fingerprinter = Fingerprinter()
+    fingerprint = fingerprinter.of(objective.function)
+    if fingerprinter.code_met:
+        # The same code with other values in its closure is one objective with a parameter.
+        return tuple(fingerprinter.code_met)
+    return (fingerprint,)

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from secmimo import checks
 from secmimo.experiments.figures import FIGURES, figure_file
+from secmimo.experiments.results import SweepResults
 from secmimo.experiments.running.runner import run_sweep
-from secmimo.experiments.tables.results import SweepResults
 from secmimo.io.atomic import FilePath
 
 

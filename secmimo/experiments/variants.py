@@ -1,68 +1,57 @@
 """The ways in which numbers of one name and unit may still be unlike quantities.
 
-A mean is not a percentile, and sums with different weights are different sums. A cell's variant
-has a few words for each such aspect. It lacks an aspect that does not apply to it: without errors
-a rate is its own mean and percentile, and one receiver's message is both common and separate.
+A mean is not a percentile, and sums with different weights are different sums. A sweep gives no
+gain between such curves, and says in the legend how they differ.
+
+A cell's *variant* has a few words for each such *aspect*, as {"statistic": "5% outage"}. It lacks
+an aspect that does not apply to it: without errors a rate is its own mean and percentile, and
+one receiver's message is both common and separate. Folders store the aspects and their words.
 """
 
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
-from secmimo.experiments.fingerprint.values import Fingerprint, digest
+from secmimo.experiments.fingerprint.values import Fingerprinter, digest
 from secmimo.statement.deployment import Deployment
 from secmimo.statement.objectives import EnergyEfficiency, LeastPower, MaxMin, SecrecyRate
 from secmimo.statement.problem import Problem
 
 Variant: TypeAlias = dict[str, str]
 
-_DEFINITION = "definition"  # of the objective: a digest, until `contrasted` numbers it
-_RATE_ASPECT = "rate"  # the only aspect of the secrecy rate, whatever the objective is
+# The objective itself. Its words are a digest, until `contrasting_aspects` makes "objective 2".
+_DEFINITION_ASPECT = "definition"
+# The only aspect of the quantities "secrecy_rate" and "delivered_rate". All others are those of
+# the quantity "objective".
+_RATE_ASPECT = "rate"
 
 
 def variant_of(stated: Problem | Deployment) -> Variant:
-    """All aspects of the numbers that a solve of this problem gives."""
+    """All aspects of the numbers that a solve of this problem, or of this deployment, gives."""
     objective = stated.objective or SecrecyRate()
     receivers = stated.receivers if isinstance(stated, Deployment) else len(stated.receivers)
+
     variant = {}
     if receivers > 1:
         # A common message has the least of the receivers' rates, and separate ones their sum.
         variant[_RATE_ASPECT] = _messages_words(stated.messages)
         if not isinstance(objective, LeastPower | MaxMin):
-            variant["messages"] = variant[_RATE_ASPECT]
-    counts_rates = isinstance(objective, SecrecyRate | MaxMin | EnergyEfficiency)
-    if counts_rates and stated.uncertainty is not None:
+            variant["messages"] = _messages_words(stated.messages)
+
+    is_of_rates = isinstance(objective, SecrecyRate | MaxMin | EnergyEfficiency)
+    if is_of_rates and stated.uncertainty is not None:
         variant["statistic"] = _statistic_words(stated.uncertainty.outage)
+
     if isinstance(objective, SecrecyRate):
         if objective.weights is not None:
             variant["weights"] = "weights " + ", ".join(map(_number, objective.weights))
     elif isinstance(objective, EnergyEfficiency):
         variant["circuit power"] = f"circuit power {_number(objective.circuit_power)} W"
     else:
-        variant[_DEFINITION] = Fingerprint().of(objective)
+        variant[_DEFINITION_ASPECT] = Fingerprinter().of(objective)
     return variant
 
 
-def variants_from_settings(settings: Mapping[str, Any], points: int) -> list[Variant]:
-    """Those of a folder of release 0.2.0 or before, as far as its curves' settings tell."""
-    varied = [name for axis in settings["vary"] for name in axis]
-    varies_errors = any(name.startswith("uncertainty") for name in varied)
-    variants = []
-    for curve in settings["curves"]:
-        stated = settings["deployment"] | curve
-        objective = _fields(stated, "objective")
-        uncertainty = _fields(stated, "uncertainty")
-        variant = {_DEFINITION: digest(objective)}
-        if uncertainty or varies_errors or stated.get("uncertainty"):
-            variant["statistic"] = _statistic_words(uncertainty.get("outage"))
-        if stated["receivers"] != 1 or "receivers" in varied:
-            variant[_RATE_ASPECT] = _messages_words(stated.get("messages", "common"))
-            if objective.get("class") not in ("LeastPower", "MaxMin"):
-                variant["messages"] = variant[_RATE_ASPECT]
-        variants.append(variant)
-    return contrasted(variants * points, len(variants))
-
-
-def contrasted(variants: Sequence[Variant], curves: int) -> list[Variant]:
+def contrasting_aspects(variants: Sequence[Variant], curve_count: int) -> list[Variant]:
     """The cells' variants, with only the aspects in which the curves of some point differ.
 
     What differs only between points is no contrast: the plot's axis or legend names it, and a
@@ -70,39 +59,34 @@ def contrasted(variants: Sequence[Variant], curves: int) -> list[Variant]:
     """
     contrasts: set[str] = set()
     numbered: list[Variant] = []
-    for first in range(0, len(variants), curves):
-        point = _with_numbered_definitions(variants[first : first + curves])
-        numbered += point
-        for aspect in {aspect for variant in point for aspect in variant}:
-            if len({variant[aspect] for variant in point if aspect in variant}) > 1:
-                contrasts.add(aspect)
+    for first_cell in range(0, len(variants), curve_count):
+        at_point = _with_numbered_definitions(variants[first_cell : first_cell + curve_count])
+        contrasts |= _differing_aspects(at_point)
+        numbered += at_point
     if not contrasts:
         return []
-    return [
-        {aspect: words for aspect, words in variant.items() if aspect in contrasts}
-        for variant in numbered
-    ]
+    return [_with_aspects(variant, contrasts) for variant in numbered]
 
 
-def for_quantity(variant: Variant, quantity: str) -> Variant:
-    """The aspects that bear on "objective", "secrecy_rate" or "delivered_rate"."""
+def aspects_for(quantity: str, variant: Variant) -> Variant:
+    """The aspects of a variant that bear on "objective", "secrecy_rate" or "delivered_rate"."""
     if quantity == "objective":
-        return {aspect: words for aspect, words in variant.items() if aspect != _RATE_ASPECT}
-    return {aspect: words for aspect, words in variant.items() if aspect == _RATE_ASPECT}
+        return _with_aspects(variant, variant.keys() - {_RATE_ASPECT})
+    return _with_aspects(variant, {_RATE_ASPECT})
 
 
 def are_alike(first: Variant, second: Variant) -> bool:
-    """Whether a gain of one over the other means anything."""
-    return all(first[aspect] == second[aspect] for aspect in first.keys() & second.keys())
+    """Whether a gain of one variant over the other means anything."""
+    return not _differing_aspects([first, second])
 
 
 def merged(variants: Sequence[Variant]) -> Variant:
-    """One variant for all the points of a curve."""
+    """One variant for all the points of a curve. An aspect that varies reads "own weights"."""
     whole: Variant = {}
     for variant in variants:
-        for aspect, words in variant.items():
-            if whole.setdefault(aspect, words) != words:
-                whole[aspect] = f"own {aspect}"
+        whole |= variant
+    for aspect in _differing_aspects(variants):
+        whole[aspect] = f"own {aspect}"
     return whole
 
 
@@ -113,26 +97,77 @@ def annotated(name: str, variant: Variant) -> str:
     return f"{name} ({'; '.join(variant.values())})"
 
 
-def _with_numbered_definitions(point: Sequence[Variant]) -> list[Variant]:
-    numbers: dict[str, int] = {}
-    numbered = []
-    for variant in point:
-        if _DEFINITION in variant:
-            number = numbers.setdefault(variant[_DEFINITION], len(numbers) + 1)
-            variant = variant | {_DEFINITION: f"objective {number}"}
-        numbered.append(variant)
-    return numbered
+def variants_from_settings(settings: Mapping[str, Any], point_count: int) -> list[Variant]:
+    """The variants of a folder of release 0.2.0 or before, which did not store them.
+
+    Args:
+        settings: The folder's identity. Only the curves' settings in it can be told apart.
+    """
+    varied: list[str] = []
+    for axis in settings["vary"]:
+        varied += axis.keys()
+    variants = []
+    for curve in settings["curves"]:
+        variants.append(_variant_from_settings(settings["deployment"] | curve, varied))
+    return contrasting_aspects(variants * point_count, curve_count=len(variants))
 
 
-def _fields(stated: Mapping[str, Any], name: str) -> dict[str, Any]:
+def _variant_from_settings(stated: Mapping[str, Any], varied: Sequence[str]) -> Variant:
+    """`variant_of` for the stored settings of one curve, given the names of the varied ones."""
+    objective = _stored_fields(stated, "objective")
+    variant = {_DEFINITION_ASPECT: digest(objective)}
+
+    uncertainty = _stored_fields(stated, "uncertainty")
+    varies_errors = any(name.startswith("uncertainty") for name in varied)
+    if uncertainty or varies_errors or stated.get("uncertainty"):
+        variant["statistic"] = _statistic_words(uncertainty.get("outage"))
+
+    if stated["receivers"] != 1 or "receivers" in varied:
+        words = _messages_words(stated.get("messages", "common"))
+        variant[_RATE_ASPECT] = words
+        if objective.get("class") not in ("LeastPower", "MaxMin"):
+            variant["messages"] = words
+    return variant
+
+
+def _stored_fields(stated: Mapping[str, Any], name: str) -> dict[str, Any]:
     """The stored fields of an object that are not None, with those that dotted names set."""
     fields = dict(stated.get(name) or {})
     for key, value in stated.items():
         if key.startswith(f"{name}."):
             fields[key.removeprefix(f"{name}.")] = value
-    if fields.get("class") == "SecrecyRate":  # which no objective at all means too
+    if fields.get("class") == "SecrecyRate":  # the same as no objective at all
         del fields["class"]
     return {key: value for key, value in fields.items() if value is not None}
+
+
+def _differing_aspects(variants: Sequence[Variant]) -> set[str]:
+    """The aspects for which two of the variants have different words."""
+    first_words: Variant = {}
+    differing = set()
+    for variant in variants:
+        for aspect, words in variant.items():
+            first_words.setdefault(aspect, words)
+            if words != first_words[aspect]:
+                differing.add(aspect)
+    return differing
+
+
+def _with_aspects(variant: Variant, aspects: set[str]) -> Variant:
+    return {aspect: words for aspect, words in variant.items() if aspect in aspects}
+
+
+def _with_numbered_definitions(variants: Sequence[Variant]) -> list[Variant]:
+    """The variants with "objective 1", "objective 2" and so on in place of the digests."""
+    number_of_digest: dict[str, int] = {}
+    numbered = []
+    for variant in variants:
+        if _DEFINITION_ASPECT in variant:
+            next_number = len(number_of_digest) + 1
+            number = number_of_digest.setdefault(variant[_DEFINITION_ASPECT], next_number)
+            variant = variant | {_DEFINITION_ASPECT: f"objective {number}"}
+        numbered.append(variant)
+    return numbered
 
 
 def _messages_words(messages: str) -> str:
@@ -144,5 +179,5 @@ def _statistic_words(outage: float | None) -> str:
 
 
 def _number(value: float) -> str:
-    """With enough digits to tell apart what a user meant to differ, and no rounding error."""
+    """A number with enough digits to tell apart what a user meant to differ, but no round-off."""
     return f"{value:.10g}"

@@ -15,40 +15,73 @@ from secmimo.statement.orientation import Locked
 from secmimo.statement.problem import Problem
 from secmimo.variables.design import Design
 
+# The options that only some solves read, with the defaults of `solve`.
+_CONDITIONAL_OPTIONS = {"effort": 1, "reoptimise": True, "robust": True}
+
+_ROLL_LIMITS = ("max_roll", "transmitter.max_roll", "receivers.max_roll")
+_NOTHING_SNAPS = 'only the scheme "discrete" snaps antennas'
+
+
+def unread_options(method: str | Sequence[Block], scheme: str, has_errors: bool) -> dict[str, str]:
+    """The options that a solve does not read, whatever their values, each with the reason.
+
+    Args:
+        has_errors: Whether the problem has an uncertainty.
+    """
+    reasons = {}
+    if method != "auto":
+        reasons["effort"] = 'it only scales the search of method "auto"'
+    if scheme != "discrete":
+        reasons["reoptimise"] = _NOTHING_SNAPS
+    if not has_errors:
+        reasons["robust"] = "the problem has no uncertainty to ignore"
+    return reasons
+
+
+def review_options(options: Mapping[str, Any], unread: Mapping[str, str]) -> Review:
+    """The review of `effort`, `reoptimise` and `robust`, given a solve's `unread_options`."""
+    review: Review = {}
+    for name, default in _CONDITIONAL_OPTIONS.items():
+        if options.get(name, default) != default:
+            review[name] = unread.get(name)
+    return review
+
 
 def review_solve(
     problem: Problem, method: str | Sequence[Block], scheme: str, options: Mapping[str, Any]
 ) -> Review:
-    """The review of the problem's fields and of the options of one solve.
+    """For each field and option of a solve that is not at its default, why it has no effect.
 
     Args:
         options: Keywords of `solve`. Only `start`, `effort`, `reoptimise` and `robust` can be idle.
             The seed is not reviewed, as a loop over draws gives it to every method alike.
+
+    Returns:
+        The reason by the setting's name, or None for a setting that has an effect.
     """
     start = options.get("start", "aimed")
     review = review_fields(problem)
     if not _rolls_can_differ_from_zero(problem, method, scheme, start):
-        for name in "max_roll", "transmitter.max_roll", "receivers.max_roll":
+        for name in _ROLL_LIMITS:
             if name in review and review[name] is None:
                 review[name] = 'this method does not roll antennas; "auto" does'
     if scheme != "proposed":
-        review["scheme"] = _idle_scheme(problem, scheme)
+        review["scheme"] = _why_scheme_is_idle(problem, scheme)
     if isinstance(start, str) and start != "aimed":
-        review["start"] = _idle_start(problem, scheme)
-    if options.get("effort", 1) != 1:
-        reason = 'it only scales the search of method "auto"'
-        review["effort"] = None if method == "auto" else reason
-    if not options.get("reoptimise", True):
-        snaps = scheme == "discrete" and problem.model.rotatable
-        review["reoptimise"] = None if snaps else 'only the scheme "discrete" snaps antennas'
-    if not options.get("robust", True):
-        reason = "the problem has no uncertainty to ignore"
-        review["robust"] = reason if problem.uncertainty is None else None
-    return review
+        review["start"] = _why_start_is_idle(problem, scheme)
+
+    unread = unread_options(method, scheme, has_errors=problem.uncertainty is not None)
+    if not problem.model.rotatable:
+        unread["reoptimise"] = _NOTHING_SNAPS
+    return review | review_options(options, unread)
 
 
 def optimises_rolls(method: str | Sequence[Block], problem: Problem) -> bool:
-    """Whether a block of the method may roll antennas. A user's own block is taken to."""
+    """Whether a block of the method may roll antennas.
+
+    An `OrientationBlock` only turns boresights. Any other block that updates the orientations,
+    such as a user's own, is assumed to roll them.
+    """
     blocks = method_blocks(method, problem) if isinstance(method, str) else method
     turning = [block for block in blocks if Updates.ORIENTATIONS in block.updates]
     return not all(isinstance(block, OrientationBlock) for block in turning)
@@ -57,24 +90,30 @@ def optimises_rolls(method: str | Sequence[Block], problem: Problem) -> bool:
 def _rolls_can_differ_from_zero(
     problem: Problem, method: str | Sequence[Block], scheme: str, start: str | Design
 ) -> bool:
+    """Whether the method, the start, the scheme or a `Locked` can give an antenna a roll."""
     if optimises_rolls(method, problem):
         return True
-    if isinstance(start, Design) or "random" in (start, scheme):
+    if isinstance(start, Design) or start == "random" or scheme == "random":
         return True
-    return any(isinstance(each, Locked) and np.any(each.rolls) for each in problem.constraints)
+    locks = [each for each in problem.constraints if isinstance(each, Locked)]
+    return any(np.any(lock.rolls) for lock in locks)
 
 
-def _idle_scheme(problem: Problem, scheme: str) -> str | None:
+def _why_scheme_is_idle(problem: Problem, scheme: str) -> str | None:
+    """Why a baseline gives the same design as "proposed"; None if it does not."""
     model = problem.model
     if not model.rotatable:
-        return None if scheme == "isotropic" else GIVEN_MATRICES  # that one is refused
+        if scheme == "isotropic":
+            return None  # it is refused with an error, which needs no warning beside it
+        return GIVEN_MATRICES
     turns_smoothly = model.mount.free[model.mount.motor[: model.mounted]].any()
     if scheme == "discrete" and model.mount.codewords and not turns_smoothly:
         return "every antenna that turns has a Codebook already, which leaves none to snap"
     return None
 
 
-def _idle_start(problem: Problem, scheme: str) -> str | None:
+def _why_start_is_idle(problem: Problem, scheme: str) -> str | None:
+    """Why the start "upright" or "random" is the same as "aimed"; None if it is not."""
     model = problem.model
     if not model.rotatable:
         return f"it only says where antennas point at first, and {GIVEN_MATRICES}"

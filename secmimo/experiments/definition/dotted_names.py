@@ -1,7 +1,7 @@
 """Dotted names, such as `uncertainty.pointing_deg`: settings inside a deployment's fields."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,64 +13,97 @@ from secmimo.statement.objectives import SecrecyRate
 from secmimo.statement.uncertainty import Uncertainty
 from secmimo.units import dbm_to_watts
 
+# The fields and list indices that lead to a value. A dotted name may abbreviate them:
+# `constraints.limit_dbm` may stand for ("constraints", 0, "limit").
+FullPath = tuple[str | int, ...]
+
 # What None stands for in these fields, so that a setting inside them needs no other.
-_IMPLIED = {"uncertainty": Uncertainty(), "objective": SecrecyRate()}
+_MEANING_OF_NONE = {"uncertainty": Uncertainty(), "objective": SecrecyRate()}
 
 
-def changed(deployment: Deployment, settings: Mapping[str, Any]) -> Deployment:
-    """A copy with these fields, and then with these values inside its fields."""
+def with_settings(deployment: Deployment, settings: Mapping[str, Any]) -> Deployment:
+    """A copy of the deployment with new fields, and then with new values inside its fields.
+
+    Args:
+        settings: Values by the name of a field, or by a dotted name.
+    """
     fields = {name: value for name, value in settings.items() if "." not in name}
-    names_by_place: dict[tuple[str | int, ...], str] = {}
+    dotted_names = [name for name in settings if "." in name]
     # Outer values first, or a curve's `uncertainty.region` would undo a varied radius in it.
-    for name in sorted(settings, key=lambda name: name.count(".")):
-        field, *path = name.split(".")
-        if not path:
-            continue
-        own = getattr(deployment, field)
-        whole = fields.get(field, _IMPLIED.get(field) if own is None else own)
-        place: list[str | int] = [field]
+    dotted_names.sort(key=lambda name: name.count("."))
+
+    name_of_path: dict[FullPath, str] = {}
+    for name in dotted_names:
+        field, *keys = name.split(".")
+        if field not in fields:
+            fields[field] = _field_or_its_meaning(deployment, field)
         try:
-            fields[field] = _put(whole, path, settings[name], place)
+            fields[field], path = _with_value(fields[field], keys, settings[name])
         except InputError as error:
-            cause = str(error).removeprefix(f"{path[-1]}: ")
+            cause = str(error).removeprefix(f"{keys[-1]}: ")
             raise InputError(f"{name}: {cause}") from None
-        first_name = names_by_place.setdefault(tuple(place), name)
+
+        first_name = name_of_path.setdefault((field, *path), name)
         if first_name != name:
             raise InputError(f"{name}: sets the same value as {first_name}; give it in one place")
     return dataclasses.replace(deployment, **fields)
 
 
-def _put(whole: Any, path: list[str], value: Any, place: list[str | int]) -> Any:
-    """A copy of `whole` with the value at the end of the path.
+def _field_or_its_meaning(deployment: Deployment, field: str) -> Any:
+    value = getattr(deployment, field)
+    return _MEANING_OF_NONE.get(field) if value is None else value
 
-    The entries and fields on the way are added to `place`, as a path may abbreviate them.
-    """
-    if not path:
-        return value
-    key, *rest = path
-    if isinstance(whole, list | tuple):
-        index, rest = (int(key), rest) if key.isdecimal() else (_only_with(key, whole), path)
-        if index >= len(whole):
-            raise InputError(f"there is no entry {index} among {len(whole)}; they count from 0")
-        place.append(index)
-        return [*whole[:index], _put(whole[index], rest, value, place), *whole[index + 1 :]]
-    if whole is None:
-        raise InputError(f"there is nothing in which to set {key}; give the whole setting too")
-    if (field := _field(whole, key)) is None:
-        known = ", ".join(_fields(whole)) or "no fields"
-        raise InputError(f"{type(whole).__name__} has no {key}; it has {known}")
-    place.append(field)
+
+def _with_value(parent: Any, keys: list[str], value: Any) -> tuple[Any, FullPath]:
+    """A copy of `parent` with the value at the end of the keys, and the full path to it."""
+    if not keys:
+        return value, ()
+    if parent is None:
+        raise InputError(f"there is nothing in which to set {keys[0]}; give the whole setting too")
+    if isinstance(parent, list | tuple):
+        return _with_value_in_list(parent, keys, value)
+    return _with_value_in_object(parent, keys, value)
+
+
+def _with_value_in_list(
+    entries: Sequence[Any], keys: list[str], value: Any
+) -> tuple[Any, FullPath]:
+    """`_with_value` for a list. The entry's index may be left out if only one entry fits."""
+    if keys[0].isdecimal():
+        index = int(keys[0])
+        keys = keys[1:]
+    else:
+        index = _only_entry_with(keys[0], entries)
+    if index >= len(entries):
+        raise InputError(f"there is no entry {index} among {len(entries)}; they count from 0")
+
+    copy = list(entries)
+    copy[index], path = _with_value(entries[index], keys, value)
+    return copy, (index, *path)
+
+
+def _with_value_in_object(parent: Any, keys: list[str], value: Any) -> tuple[Any, FullPath]:
+    """`_with_value` for a dataclass, whose constructor checks the new value."""
+    key, *further_keys = keys
+    class_name = type(parent).__name__
+    field = _field_for_key(parent, key)
+    if field is None:
+        known = ", ".join(_field_names(parent)) or "no fields"
+        raise InputError(f"{class_name} has no {key}; it has {known}")
     if field != key:
-        value = _in_si(key, value)
-    inner = _put(getattr(whole, field), rest, value, place)
+        value = _in_watts_or_radians(key, value)
+
+    child, path = _with_value(getattr(parent, field), further_keys, value)
     try:
-        return dataclasses.replace(whole, **{field: inner})
+        copy = dataclasses.replace(parent, **{field: child})
     except TypeError as error:
-        raise InputError(f"{type(whole).__name__} cannot be copied with it ({error})") from None
+        raise InputError(f"{class_name} cannot be copied with it ({error})") from None
+    return copy, (field, *path)
 
 
-def _only_with(key: str, entries: list[Any] | tuple[Any, ...]) -> int:
-    found = [index for index, entry in enumerate(entries) if _field(entry, key)]
+def _only_entry_with(key: str, entries: Sequence[Any]) -> int:
+    """The index of the one entry that has a field for this key."""
+    found = [index for index, entry in enumerate(entries) if _field_for_key(entry, key)]
     if not found:
         raise InputError(f"none of the {len(entries)} entries has a {key}")
     if len(found) > 1:
@@ -78,19 +111,24 @@ def _only_with(key: str, entries: list[Any] | tuple[Any, ...]) -> int:
     return found[0]
 
 
-def _fields(whole: object) -> list[str]:
-    return [f.name for f in dataclasses.fields(whole)] if dataclasses.is_dataclass(whole) else []
+def _field_names(parent: object) -> list[str]:
+    if not dataclasses.is_dataclass(parent):
+        return []
+    return [field.name for field in dataclasses.fields(parent)]
 
 
-def _field(whole: object, key: str) -> str | None:
+def _field_for_key(parent: object, key: str) -> str | None:
     """The field that a key names. As in files, the key may add the unit dBm or degrees."""
-    names = key, key.removesuffix("_dbm"), key.removesuffix("_deg")
-    return next((name for name in names if name in _fields(whole)), None)
+    for name in key, key.removesuffix("_dbm"), key.removesuffix("_deg"):
+        if name in _field_names(parent):
+            return name
+    return None
 
 
-def _in_si(key: str, value: Any) -> Any:
+def _in_watts_or_radians(key: str, value: Any) -> Any:
+    """A number or a list, converted from the unit in which its key ends: "_dbm" or "_deg"."""
     if isinstance(value, list | tuple):
-        return [_in_si(key, each) for each in value]
+        return [_in_watts_or_radians(key, entry) for entry in value]
     if key.endswith("_dbm"):
         return dbm_to_watts(checks.dbm(key, value))
     return float(np.radians(checks.number(key, value)))

@@ -1,53 +1,61 @@
-"""Settings of a sweep that have no effect on any of its solves."""
+"""Settings of a sweep that have no effect on any of its solves.
 
-import inspect
+The rules for one solve are in `solving/options.py`. A setting that has an effect on one cell of
+a sweep gets no warning, as it may be meant for that cell alone.
+"""
+
 from collections.abc import Iterator, Sequence
 
+from secmimo.experiments.definition.cells import Cell
 from secmimo.experiments.definition.sweep import Sweep
-from secmimo.solving.solve import solve
-
-# Why `Cell.effective_options` may leave out each of these.
-_PURPOSES = {
-    "effort": 'it only scales the search of method "auto"',
-    "reoptimise": 'only the scheme "discrete" uses it',
-    "robust": "it needs an uncertainty",
-}
-_SOLVE_PARAMETERS = inspect.signature(solve).parameters
+from secmimo.solving.options import review_options, review_solve, unread_options
+from secmimo.statement.deployment import Deployment
+from secmimo.statement.idle import Review, idle_messages
+from secmimo.statement.problem import Problem
 
 
-def idle_settings(sweep: Sweep, have_errors: Sequence[bool]) -> Iterator[str]:
-    """A warning for each, given for each cell whether its problems have an uncertainty."""
-    yield from _idle_options(sweep, have_errors)
-    yield from _overridden_options(sweep)
-    if sweep.methods != {"auto": "auto"} and not _uses_methods(sweep):
+def idle_settings(sweep: Sweep, draws: Sequence[Problem | Deployment]) -> list[str]:
+    """A warning for each setting of the sweep that has no effect.
+
+    Args:
+        draws: For each cell, one of its problems, or its deployment if no draw was feasible.
+    """
+    option_reviews = []
+    problem_reviews = []
+    for cell, draw in zip(sweep.plan.cells, draws, strict=True):
+        option_reviews.append(_review_by_source(cell, has_errors=draw.uncertainty is not None))
+        if isinstance(draw, Problem):
+            options = cell.options_for(draw)
+            problem_reviews.append(review_solve(draw, cell.method, cell.scheme, options))
+
+    any_errors = any(draw.uncertainty is not None for draw in draws)
+    return [
+        *idle_messages(option_reviews),
+        *_idle_sweep_fields(sweep, any_errors),
+        *idle_messages(problem_reviews),
+    ]
+
+
+def _review_by_source(cell: Cell, has_errors: bool) -> Review:
+    """The review of a cell's options, each under the name of where it is given: "vary.effort"."""
+    unread = unread_options(cell.method, cell.scheme, has_errors)
+    review = review_options(cell.options, unread)
+    return {cell.option_sources[name]: reason for name, reason in review.items()}
+
+
+def _idle_sweep_fields(sweep: Sweep, any_errors: bool) -> Iterator[str]:
+    """Warnings for the fields `options`, `methods` and `plot`, which a single solve lacks."""
+    for name in sweep.options:
+        source = f"options.{name}"
+        if all(cell.option_sources[name] != source for cell in sweep.plan.cells):
+            yield f"{source}: has no effect, as `vary` or every curve sets it too"
+    if sweep.methods != {"auto": "auto"} and _every_curve_has_a_method(sweep):
         yield "methods: has no effect, as every curve has a method of its own"
-    if sweep.plot == "promised" and not any(have_errors):
+    if sweep.plot == "promised" and not any_errors:
         yield 'plot: "promised" draws each rate twice, as no curve has an uncertainty'
 
 
-def _idle_options(sweep: Sweep, have_errors: Sequence[bool]) -> Iterator[str]:
-    used = set()
-    left_out = {}  # the option's name, by the place where it is given
-    for cell, has_errors in zip(sweep.plan.cells, have_errors, strict=True):
-        effective = cell.effective_options(has_errors)
-        for name, place in cell.option_places.items():
-            if name in effective:
-                used.add(place)
-            elif cell.options[name] != _SOLVE_PARAMETERS[name].default:  # which is no slip
-                left_out[place] = name
-    for place, name in left_out.items():
-        if place not in used:
-            yield f"{place}: has no effect, as {_PURPOSES[name]}"
-
-
-def _overridden_options(sweep: Sweep) -> Iterator[str]:
-    for name in sweep.options:
-        place = f"options.{name}"
-        if all(cell.option_places[name] != place for cell in sweep.plan.cells):
-            yield f"{place}: has no effect, as `vary` or every curve sets it too"
-
-
-def _uses_methods(sweep: Sweep) -> bool:
+def _every_curve_has_a_method(sweep: Sweep) -> bool:
     if sweep.schemes or not sweep.curves:
-        return True
-    return any("method" not in own for own in sweep.curves.values())
+        return False  # the curve of a scheme takes the sweep's methods
+    return all("method" in settings for settings in sweep.curves.values())

@@ -1,4 +1,4 @@
-"""The definition of a Monte-Carlo experiment."""
+"""`Sweep`, the definition of a Monte-Carlo experiment."""
 
 from __future__ import annotations
 
@@ -13,22 +13,45 @@ import numpy as np
 
 from secmimo import checks
 from secmimo.errors import InputError
-from secmimo.experiments.definition.plan import (
-    MAX_CELLS,
-    OPTIONS,
+from secmimo.experiments import input_warnings
+from secmimo.experiments.definition.axes import define_axis
+from secmimo.experiments.definition.cells import MAX_CELLS, OPTIONS, Cell, define_cells
+from secmimo.experiments.definition.curves import (
+    CurveDefinition,
     Method,
-    Plan,
+    define_curves,
     labelled_methods,
-    named,
 )
+from secmimo.experiments.definition.names import checked_table
 from secmimo.experiments.fingerprint.copies import Originals, fresh_copy
-from secmimo.experiments.layout import MAX_TRIALS
+from secmimo.experiments.layout import MAX_TRIALS, SweepLayout, find_baseline
 from secmimo.report.result import Result
 from secmimo.solving.solve import solve
 from secmimo.statement.deployment import Deployment
 from secmimo.statement.problem import Problem
 
 PLOTS = ("rate", "convergence", "promised")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SweepPlan:
+    """A sweep spelled out as solves.
+
+    Attributes:
+        curves: Its curves, with their settings.
+        cells: Every curve at every point, in the order of the first trial's rows.
+        layout: How its rows are numbered and named.
+    """
+
+    curves: list[CurveDefinition]
+    cells: list[Cell]
+    layout: SweepLayout
+
+    def cell_and_seed(self, row: int) -> tuple[Cell, int]:
+        """The cell of a row, and the seed with which that row is drawn and solved."""
+        checked_row = checks.count("row", row, 0)
+        trial, cell_index = divmod(checked_row, len(self.cells))
+        return self.cells[cell_index], self.layout.draw_seed(trial)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -73,23 +96,19 @@ class Sweep:
 
     def __post_init__(self) -> None:
         checks.instance("deployment", self.deployment, Deployment)
-        fields = [each.name for each in dataclasses.fields(self.deployment)]
-        settings = [*fields, *OPTIONS]
-        vary = {}
-        for name, values in named("vary", self.vary, settings, fields).items():
-            vary[name] = _values(f"vary.{name}", values)
-        curves = {}
-        for label, curve in named("curves", self.curves).items():
-            own = named(f'curves."{label}"', curve, ["scheme", "method", *settings], fields)
-            curves[label] = {name: _listed(value) for name, value in own.items()}
+        deployment_fields = [each.name for each in dataclasses.fields(self.deployment)]
+        vary = _checked_vary(self.vary, deployment_fields)
+        curves = _checked_curves(self.curves, deployment_fields)
+        methods = labelled_methods(self.methods)
+        options = checked_table("options", self.options, OPTIONS)
         checks.store(
             self,
-            deployment=self._given.copied("deployment", self.deployment),
-            vary=self._given.copied("vary", vary),
+            deployment=self._originals.copy("deployment", self.deployment),
+            vary=self._originals.copy("vary", vary),
             schemes=checks.items("schemes", self.schemes, str),
-            curves=self._given.copied("curves", curves),
-            methods=self._given.copied("methods", labelled_methods(self.methods)),
-            options=self._given.copied("options", named("options", self.options, OPTIONS)),
+            curves=self._originals.copy("curves", curves),
+            methods=self._originals.copy("methods", methods),
+            options=self._originals.copy("options", options),
             trials=checks.count("trials", self.trials, 1, MAX_TRIALS),
             seed=checks.count("seed", self.seed, 0, 2**32 - 1),
             plot=checks.choice("plot", self.plot, PLOTS),
@@ -99,55 +118,105 @@ class Sweep:
 
     def problem(self, row: int) -> Problem:
         """The problem of one row of the results."""
-        cell, seed = self.plan.locate(row)
+        cell, seed = self.plan.cell_and_seed(row)
         # A copy, so that an object that keeps state cannot make one row depend on another.
         return fresh_copy(cell.deployment).draw(seed)
 
     def solve(self, row: int) -> Result:
         """Solve one row of the results, here and alone, for its design or for its error."""
-        cell, seed = self.plan.locate(row)
-        cell = fresh_copy(cell)  # as in `problem`, and for the blocks too
+        cell, seed = self.plan.cell_and_seed(row)
+        cell = fresh_copy(cell)  # its deployment and its blocks may keep state
         problem = cell.deployment.draw(seed)
-        options = cell.effective_options(has_errors=problem.uncertainty is not None)
+        options = cell.options_for(problem)
         return solve(problem, cell.method, scheme=cell.scheme, seed=seed, **options)
 
     @cached_property
-    def plan(self) -> Plan:
+    def plan(self) -> SweepPlan:
         """What the runner works from. Not part of the public interface."""
-        return Plan(self)
+        return _make_plan(self)
 
     @cached_property
-    def _given(self) -> Originals:
+    def _originals(self) -> Originals:
         return Originals()
 
 
-def unused_changes(sweep: Sweep) -> list[str]:
+def changed_originals(sweep: Sweep) -> list[str]:
     """A warning for each field whose original the caller has changed since the sweep was made."""
-    return list(sweep._given.changes())  # noqa: SLF001 (a public name would be there for good)
+    return list(sweep._originals.changes())  # noqa: SLF001 (a public name would be there for good)
 
 
 def rebuilt(sweep: Sweep, trials: int | None) -> Sweep:
-    """A sweep whose plan follows its fields, even if their lists or tables were edited in place."""
-    vars(sweep).pop("plan", None)  # so that `sweep.solve` agrees with the rows
-    return dataclasses.replace(sweep, trials=sweep.trials if trials is None else trials)
+    """A sweep whose plan follows its fields, even if their lists or tables were edited in place.
+
+    Args:
+        trials: In place of the sweep's own number; None keeps that.
+    """
+    vars(sweep).pop("plan", None)  # so that the caller's `sweep.solve` agrees with the rows
+    if trials is None:
+        trials = sweep.trials
+    return dataclasses.replace(sweep, trials=trials)
 
 
-def _listed(value: Any) -> Any:
-    """An iterator as a list, since the first cell would use it up."""
-    return list(value) if isinstance(value, Iterator) else value
+def _make_plan(sweep: Sweep) -> SweepPlan:
+    methods = checked_table("methods", sweep.methods)
+    curves = define_curves(sweep.schemes, sweep.curves, methods, varied=sweep.vary)
+    curve_names = [curve.names for curve in curves]
+    axes = [define_axis(name, values) for name, values in sweep.vary.items()]
+    baseline = 0 if sweep.baseline is None else find_baseline(curve_names, sweep.baseline)
+    layout = SweepLayout(
+        curves=curve_names,
+        axes=axes,
+        trials=sweep.trials,
+        seed=sweep.seed,
+        baseline=curve_names[baseline].label,
+        plot=sweep.plot,
+        title=sweep.title,
+    )
+
+    checks.count("vary (points times curves)", layout.cells, 1, MAX_CELLS)
+    with input_warnings.collected():  # dropped here, as `run_sweep` gives them once each
+        cells = define_cells(sweep.deployment, sweep.options, sweep.vary, curves)
+    return SweepPlan(curves=curves, cells=cells, layout=layout)
 
 
-def _values(where: str, values: object) -> list[Any] | dict[Any, Any]:
+def _checked_vary(vary: object, deployment_fields: list[str]) -> dict[str, Any]:
+    keys = [*deployment_fields, *OPTIONS]
+    table = checked_table("vary", vary, keys, roots=deployment_fields)
+    return {name: _checked_values(f"vary.{name}", values) for name, values in table.items()}
+
+
+def _checked_curves(curves: object, deployment_fields: list[str]) -> dict[str, dict[str, Any]]:
+    keys = ["scheme", "method", *deployment_fields, *OPTIONS]
+    checked = {}
+    for label, curve in checked_table("curves", curves).items():
+        settings = checked_table(f'curves."{label}"', curve, keys, roots=deployment_fields)
+        checked[label] = {name: _reusable(value) for name, value in settings.items()}
+    return checked
+
+
+def _checked_values(where: str, values: object) -> list[Any] | dict[Any, Any]:
+    """The values of one varied setting, as a list or as a dictionary by their labels."""
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise InputError(f"{where}: expected a list of values, got {values!r:.60}")
+
+    checked: list[Any] | dict[Any, Any]
     if isinstance(values, Mapping):
-        clean: list[Any] | dict[Any, Any] = {_plain(k): _plain(v) for k, v in values.items()}
+        checked = {_plain(label): _plain(value) for label, value in values.items()}
     else:
-        clean = [_plain(value) for value in itertools.islice(values, MAX_CELLS + 1)]
-    if not clean:
+        # An endless iterator is cut off where it is sure to be refused for its length.
+        checked = [_plain(value) for value in itertools.islice(values, MAX_CELLS + 1)]
+    if not checked:
         raise InputError(f"{where}: needs at least one value")
-    return clean
+    return checked
 
 
 def _plain(value: Any) -> Any:
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else _listed(value)
+    """The value, with a NumPy array or number as a Python list or number."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return _reusable(value)
+
+
+def _reusable(value: Any) -> Any:
+    """The value, with an iterator as a list, since the first cell would use it up."""
+    return list(value) if isinstance(value, Iterator) else value

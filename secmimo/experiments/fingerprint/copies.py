@@ -6,42 +6,44 @@ from collections.abc import Iterator
 from typing import Any, TypeVar
 
 from secmimo.errors import InputError
-from secmimo.experiments.fingerprint.members import Owner
-from secmimo.experiments.fingerprint.ownership import is_users_class
-from secmimo.experiments.fingerprint.values import Contents, digest
+from secmimo.experiments.fingerprint.ownership import is_users_code
+from secmimo.experiments.fingerprint.parts import Owner
+from secmimo.experiments.fingerprint.values import Describer, digest
 
 T = TypeVar("T")
 
 
 def fresh_copy(value: T) -> T:
-    """A deep copy, which shares the modules that the value holds."""
+    """A deep copy, which shares any modules that the value holds, as those cannot be copied."""
     try:
         return copy.deepcopy(value)
     except TypeError:  # rare, and listing all modules is slow
-        modules = {id(module): module for module in list(sys.modules.values())}
-        return copy.deepcopy(value, modules)
+        already_copied = {id(module): module for module in list(sys.modules.values())}
+        return copy.deepcopy(value, already_copied)
 
 
 class Originals:
-    """The originals of a sweep's fields. They are never solved, and never leave this process."""
+    """The objects that the user gave for a sweep's fields, to warn if they change afterwards."""
 
     def __init__(self) -> None:
         self._originals: dict[str, object] = {}
         self._digests: dict[str, str] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle as empty, since a worker needs only the copies."""
         return Originals, ()
 
-    def copied(self, field: str, value: T) -> T:
-        """A deep copy of a field, or the field itself if a copy would differ from it."""
+    def copy(self, field: str, value: T) -> T:
+        """A deep copy of a field's value, or the value itself if a copy would differ from it."""
         try:
             duplicate = fresh_copy(value)
         except (TypeError, ValueError) as error:
             cause = f"holds something that cannot go to a worker ({error})"
             raise InputError(f"{field}: {cause}") from None
+
         original_digest = _digest_of_data(value)
         if _digest_of_data(duplicate) != original_digest:
-            # A CVXPY parameter, for one, gets a new number. No folder would know such a copy.
+            # A CVXPY parameter, for one, gets a new id. No folder would recognise such a copy.
             return value
         self._originals[field] = value
         self._digests[field] = original_digest
@@ -57,18 +59,19 @@ class Originals:
                 )
 
 
-class _Data(Contents):
+class _DataDescriber(Describer):
     """Describes only what a deep copy copies, and so no function, class or module."""
 
-    def mention(self, owner: Owner) -> int:
+    def describe_users_code(self, owner: Owner) -> int:
         return id(owner)
 
-    def _instance(self, value: object) -> Any:
+    def describe_instance(self, value: object) -> Any:
         kind = type(value)
-        if kind.__getstate__ is not object.__getstate__ and is_users_class(kind):
-            return self.describe([kind, getattr(value, "__dict__", None)])  # with what it hides
-        return super()._instance(value)
+        if kind.__getstate__ is not object.__getstate__ and is_users_code(kind):
+            # All its attributes, also those that its `__getstate__` keeps from a copy.
+            return self.describe([kind, getattr(value, "__dict__", None)])
+        return super().describe_instance(value)
 
 
 def _digest_of_data(value: object) -> str:
-    return digest(_Data().describe(value))
+    return digest(_DataDescriber().describe(value))

@@ -1,11 +1,11 @@
-"""What a user's code may depend on that a sweep cannot see, as the messages of warnings."""
+"""Warnings of what a user's code may depend on and a sweep cannot see, such as files."""
 
 import os
 import sys
 from collections.abc import Iterable, Iterator
 from types import FunctionType
 
-from secmimo.experiments.fingerprint.bytecode import Uses
+from secmimo.experiments.fingerprint.bytecode import UsedNames
 from secmimo.experiments.fingerprint.ownership import OUR_PACKAGES, is_users_module
 
 _FILE_READERS = {
@@ -27,26 +27,31 @@ _COMMON_LIBRARIES = {
 }
 
 
-def of_function(function: FunctionType, uses: Uses) -> Iterator[str]:
-    """The files, environment variables and computed code that a function may read."""
+def function_warnings(function: FunctionType, uses: UsedNames) -> Iterator[str]:
+    """Warnings if a function seems to read files or the environment, or to run computed code."""
     label = function.__qualname__
-    words = _library_words(function, uses)
-    readers = words & _FILE_READERS
-    # A constraint's method has this name too, so only `load(...)` and `np.load(...)` count.
-    if "load" in words & (uses.globals | uses.global_attributes):
-        readers.add("load")
+    names = _library_names(function, uses)
+
+    file_readers = names & _FILE_READERS
+    # A constraint has a method `load` too, so only `load(...)` and `np.load(...)` count.
+    if "load" in names and "load" in uses.globals | uses.global_attributes:
+        file_readers.add("load")
     # A constructor leaves what it has read in its object, which is compared.
-    if readers and function.__name__ != "__init__":
+    if file_readers and function.__name__ != "__init__":
         yield (
-            f"{label}: may read a file, with `{min(readers)}`. The sweep cannot see whether a "
+            f"{label}: may read a file, with `{min(file_readers)}`. The sweep cannot see whether a "
             "file has changed since the folder was begun; read it before, and use its values"
         )
-    if words & _ENVIRONMENT_READERS:
+
+    if names & _ENVIRONMENT_READERS:
         yield (
             f"{label} (environment): reads an environment variable. The sweep cannot see it, and "
             "a Dask worker has its own; read it before, and use its value"
         )
-    loaders = (words & _IMPORTERS) | (words & uses.globals & _EVALUATORS)
+
+    # Only the builtin `eval` runs code, and not a method of that name.
+    evaluators = names & uses.globals & _EVALUATORS
+    loaders = (names & _IMPORTERS) | evaluators
     if loaders:
         yield (
             f"{label} (computed code): uses `{min(loaders)}`. The sweep cannot see the code that "
@@ -54,8 +59,8 @@ def of_function(function: FunctionType, uses: Uses) -> Iterator[str]:
         )
 
 
-def of_libraries(packages: Iterable[str]) -> Iterator[str]:
-    """The installed packages that may be the user's own."""
+def library_warnings(packages: Iterable[str]) -> Iterator[str]:
+    """A warning for each of these installed packages that may be the user's own."""
     for package in sorted(set(packages) - _COMMON_LIBRARIES):
         yield (
             f"{package}: is an installed package. The sweep cannot see its code, and does not "
@@ -63,30 +68,34 @@ def of_libraries(packages: Iterable[str]) -> Iterator[str]:
         )
 
 
-def of_unreadable(label: str, kind: str) -> str:
-    """For a variable that holds an object of a class that cannot be pickled."""
+def unpicklable_warning(label: str, class_name: str) -> str:
+    """The warning for a variable that holds an object that cannot be pickled."""
     return (
-        f"{label}: holds a {kind}, which cannot be pickled. The sweep cannot see its content, "
-        "and each worker keeps its own"
+        f"{label}: holds a {class_name}, which cannot be pickled. The sweep cannot see its "
+        "content, and each worker keeps its own"
     )
 
 
-def of_generator(label: str) -> str:
-    """For a variable that holds a random generator."""
+def generator_warning(label: str) -> str:
+    """The warning for a variable that holds a random generator."""
     return (
         f"{label}: holds a random generator that all solves share, so the rows depend on the "
         "workers and cannot be repeated; take randomness from the draw's seed or from `state.rng`"
     )
 
 
-def _library_words(function: FunctionType, uses: Uses) -> set[str]:
-    """The names in a function, with each global under its own name and without the user's."""
-    words = set(uses.names)
-    for name in uses.globals & function.__globals__.keys():
+def _library_names(function: FunctionType, uses: UsedNames) -> set[str]:
+    """The names in a function that may be a library's.
+
+    A global counts by what it holds: `from numpy import loadtxt as read` gives "loadtxt", and a
+    user's own function `open` gives nothing.
+    """
+    module_globals = uses.globals & function.__globals__.keys()
+    names = uses.names - module_globals
+    for name in module_globals:
         value = function.__globals__[name]
-        words.discard(name)
         if value is os.environ:
-            words.add("environ")
+            names.add("environ")
         elif callable(value) and not is_users_module(getattr(value, "__module__", None)):
-            words.add(getattr(value, "__name__", name))
-    return words
+            names.add(getattr(value, "__name__", name))
+    return names

@@ -1,26 +1,30 @@
-"""All the user's code and state that a solve can reach from a sweep's objects."""
+"""All the user's code and variables that a solve can reach from a sweep's objects."""
 
 import inspect
 import os
 import sys
 from collections import Counter, deque
-from dataclasses import dataclass
 from importlib.machinery import SourceFileLoader
 from types import FunctionType, ModuleType
 from typing import Any
 
 from secmimo.experiments.fingerprint import untracked
-from secmimo.experiments.fingerprint.bytecode import Import, uses_of
-from secmimo.experiments.fingerprint.members import (
-    CODE,
-    NAMES,
+from secmimo.experiments.fingerprint.bytecode import ImportStatement, uses_of
+from secmimo.experiments.fingerprint.ownership import (
+    is_users_module,
+    is_users_namespace,
+    package_of,
+)
+from secmimo.experiments.fingerprint.parts import (
+    ATTRIBUTE_NAMES,
+    BYTECODE,
     Owner,
-    find,
+    PartAddress,
+    find_by_name,
     is_importable,
     parts_of,
 )
-from secmimo.experiments.fingerprint.ownership import is_users_module, is_users_namespace
-from secmimo.experiments.fingerprint.values import GENERATORS, Contents, digest
+from secmimo.experiments.fingerprint.values import RANDOM_GENERATORS, Describer, digest
 
 # Code that has one of these names may read an attribute whose name it computes.
 _COMPUTED_ACCESS = {
@@ -29,170 +33,183 @@ _COMPUTED_ACCESS = {
 }
 
 
-@dataclass(frozen=True)
-class Place:
-    """One part of a module, or of a class or a function in it, of which a worker has its own.
-
-    Attributes:
-        module: The module's name.
-        owner: The dotted name of the class or function in it, or "" for the module itself.
-        part: Among `parts_of` that owner.
-    """
-
-    module: str
-    owner: str
-    part: str
-
-    def __str__(self) -> str:
-        return ".".join(filter(None, (self.module, self.owner, self.part)))
-
-
-class UserCode(Contents):
+class UserCode(Describer):
     """Follows the user's code from some objects, through every name that it could use.
 
+    This is a breadth-first search. Describing a value gives a label to each function, class and
+    module of the user's in it, and queues those. Following one describes its parts in turn.
+
     Attributes:
-        record: For each part of that code and each of its variables, a number or a digest. It
-            does not depend on whether the script is run or imported. Empty without such code.
-        places: Those of them of which a worker has its own, each with its value here.
-        imports: The user's modules that are imported inside a function.
-        blind_spots: A warning for each thing that may decide a row, and cannot be followed.
+        record: A number or a digest for each part of that code and each of its variables, by a
+            label. It is the same whether a script is run or imported, and empty without such code.
+        importable_parts: Those parts of which a worker imports its own, each with its value here.
+        late_imports: The user's modules that are imported inside a function.
+        warnings: One for each thing that may decide a row and cannot be followed.
     """
 
     def __init__(self, objects: object) -> None:
         super().__init__()
         self.record: dict[str, Any] = {}
-        self.places: dict[Place, Any] = {}
-        self.imports: list[str] = []
-        self.blind_spots: list[str] = []
+        self.importable_parts: dict[PartAddress, Any] = {}
+        self.late_imports: list[str] = []
+        self.warnings: list[str] = []
+
         self._labels: dict[Owner, str] = {}
-        self._namesakes: Counter[str] = Counter()
-        self._pending: deque[FunctionType | type] = deque()
-        self._read_attributes: dict[ModuleType, set[str]] = {}
-        self._names = {"__getattr__"}  # by which a module may serve any other name
+        self._name_counts: Counter[str] = Counter()
+        self._queue: deque[FunctionType | type] = deque()
+        self._recorded_attributes: dict[ModuleType, set[str]] = {}
+        # The names in all the code so far. By `__getattr__`, a module may serve any other name.
+        self._used_names = {"__getattr__"}
 
         description = self.describe(objects)
         if self._labels:
             self.record["the sweep's objects"] = digest(description)
         self._follow_all()
-        self.blind_spots += untracked.of_libraries(self.libraries)
+        self.warnings += untracked.library_warnings(self.libraries)
 
-    def mention(self, owner: Owner) -> str:
+    def describe_users_code(self, owner: Owner) -> str:
+        """A label that no other owner has, as "<lambda>#2". A new owner is queued to follow."""
         if owner in self._labels:
             return self._labels[owner]
         if isinstance(owner, ModuleType):
             name = owner.__name__
-            self._read_attributes[owner] = set()
+            self._recorded_attributes[owner] = set()
         else:
             name = owner.__qualname__
-            self._pending.append(owner)
-        self._namesakes[name] += 1
-        count = self._namesakes[name]
+            self._queue.append(owner)
+        self._name_counts[name] += 1
+        count = self._name_counts[name]
         self._labels[owner] = name if count == 1 else f"{name}#{count}"
         return self._labels[owner]
 
     def _follow_all(self) -> None:
-        """Functions lead to modules and those to functions, until neither leads further."""
-        size = None
-        while size != len(self.record) or self._pending:
-            size = len(self.record)
-            while self._pending:
-                self._follow(self._pending.popleft())
-            for module in list(self._read_attributes):
+        """Go from functions to modules and from those to functions, until nothing new is found."""
+        while True:
+            size_before = len(self.record)
+            while self._queue:
+                self._follow_function_or_class(self._queue.popleft())
+            for module in list(self._recorded_attributes):
                 self._follow_module(module)
+            if len(self.record) == size_before and not self._queue:
+                return
 
-    def _follow(self, owner: FunctionType | type) -> None:
+    def _follow_function_or_class(self, owner: FunctionType | type) -> None:
         label = self._labels[owner]
         for part, value in parts_of(owner).items():
-            place = None
-            if is_importable(owner) and (part != CODE or _is_compiled_plainly(owner.__module__)):
-                place = Place(owner.__module__, owner.__qualname__, part)
-            self._note(f"{label}.{part}", value, place)
+            self._record(f"{label}.{part}", value, _address_of_part(owner, part))
         if isinstance(owner, FunctionType):
-            self._place_wrapper(owner)
+            self._add_wrapper(owner)
             self._follow_gradient(owner)
             if is_users_namespace(owner.__globals__):
                 self._follow_body(owner)
 
-    def _place_wrapper(self, function: FunctionType) -> None:
-        """A decorator's object takes the function's name, and so a worker has its own."""
+    def _add_wrapper(self, function: FunctionType) -> None:
+        """If a decorator's object has taken the function's name, a worker imports its own."""
         holder_name, _, name = function.__qualname__.rpartition(".")
-        holder = find(function.__module__, holder_name)
-        wrapper = find(function.__module__, function.__qualname__)
+        holder = find_by_name(function.__module__, holder_name)
+        wrapper = find_by_name(function.__module__, function.__qualname__)
         is_wrapped = wrapper is not function and inspect.unwrap(wrapper) is function
         if is_wrapped and is_importable(holder):
-            self.places[Place(function.__module__, holder_name, name)] = wrapper
+            address = PartAddress(module=function.__module__, owner=holder_name, part=name)
+            self.importable_parts[address] = wrapper
 
     def _follow_gradient(self, function: FunctionType) -> None:
-        """autograd keeps the gradient that a user has defined in a table of its own."""
+        """Record the gradient that the user has defined, which autograd keeps in its own table."""
         gradients = getattr(sys.modules.get("autograd.core"), "primitive_vjps", {})
         for primitive, gradient in gradients.items():
             if getattr(primitive, "fun", None) is function:
-                self._note(f"the gradient of {self._labels[function]}", gradient, None)
+                self._record(f"the gradient of {self._labels[function]}", gradient, address=None)
 
     def _follow_body(self, function: FunctionType) -> None:
+        """Record the globals that a function reads, and follow the modules that it imports."""
         uses = uses_of(function.__code__)
-        self._names |= uses.names
-        self.blind_spots += untracked.of_function(function, uses)
+        self._used_names |= uses.names
+        self.warnings += untracked.function_warnings(function, uses)
+
         module = _importable_module(function)
-        for name in sorted(uses.globals & function.__globals__.keys()):
-            if _is_setting(name):
-                place = None if module is None else Place(module.__name__, "", name)
-                label = f"{name} in {self._labels[function]}"
-                self._note(label, function.__globals__[name], place)
+        read_globals = uses.globals & function.__globals__.keys()
+        for name in sorted(filter(_affects_results, read_globals)):
+            label = f"{name} in {self._labels[function]}"
+            self._record(label, function.__globals__[name], _address_of_global(module, name))
         if "globals" in uses.globals and module is not None:
-            self.mention(module)
+            self.describe_users_code(module)  # through `globals()` it may read any of them
+
         for statement in uses.imports:
             self._follow_import(function, statement)
 
-    def _follow_import(self, function: FunctionType, statement: Import) -> None:
+    def _follow_import(self, function: FunctionType, statement: ImportStatement) -> None:
+        """Run an import statement of a function's body now, unless it is of a library."""
         name, fromlist, level = statement
-        if level == 0 and not is_users_module(name):
-            self.libraries.add(name.partition(".")[0])
+        is_absolute = level == 0
+        if is_absolute and not is_users_module(name):
+            self.libraries.add(package_of(name))
             return
         try:
             module = __import__(name, function.__globals__, None, fromlist, level)
         except Exception:  # it may be optional; if not, the solves report it
             return
-        self.mention(module)
+        self.describe_users_code(module)
         # `import a.b` gives the module a, and `from a import b` may import the module a.b.
-        self.imports.append(module.__name__ if fromlist else name)
+        self.late_imports.append(module.__name__ if fromlist else name)
 
     def _follow_module(self, module: ModuleType) -> None:
-        """A module may be passed anywhere, so any name in any of the code may be its attribute."""
-        attributes = parts_of(module)
-        if self._names.isdisjoint(_COMPUTED_ACCESS):
-            names = self._names & attributes.keys()
-        else:
-            names = set(attributes)
-        names = set(filter(_is_setting, names))
-        label = self._labels[module]
-        for name in sorted(names - self._read_attributes[module]):
-            place = Place(module.__name__, "", name) if is_importable(module) else None
-            self._note(f"{label}.{name}", attributes[name], place)
-        self._read_attributes[module] = names
-        # Which submodules a package shows depends on what else the program has imported.
-        own = [name for name in sorted(names) if not isinstance(attributes[name], ModuleType)]
-        self.record[f"{label}.{NAMES}"] = digest(own)
+        """Record those attributes of a module that the code found so far may read.
 
-    def _note(self, label: str, value: object, place: Place | None) -> None:
-        generators_before = self.generators
-        self.unreadable.clear()
+        A module may be passed anywhere, so any name in any of that code may be its attribute.
+        """
+        attributes = parts_of(module)
+        names = set(filter(_affects_results, attributes))
+        if self._used_names.isdisjoint(_COMPUTED_ACCESS):
+            names &= self._used_names
+
+        label = self._labels[module]
+        for name in sorted(names - self._recorded_attributes[module]):
+            self._record(f"{label}.{name}", attributes[name], _address_of_global(module, name))
+        self._recorded_attributes[module] = names
+
+        # Which submodules a package shows depends on what else the program has imported.
+        own_names = [name for name in names if not isinstance(attributes[name], ModuleType)]
+        self.record[f"{label}.{ATTRIBUTE_NAMES}"] = digest(sorted(own_names))
+
+    def _record(self, label: str, value: object, address: PartAddress | None) -> None:
+        """Add a value to the record, and to `importable_parts` if it has an address."""
+        generators_before = self.generator_count
+        self.unpicklable.clear()
         description = self.describe(value)
+        # A number is kept as it is, so that a refusal can say what it was.
         is_number = description is None or isinstance(description, int | float)
         self.record[label] = description if is_number else digest(description)
-        if self.unreadable:
-            self.blind_spots.append(untracked.of_unreadable(label, self.unreadable[0]))
-        if self.generators > generators_before:
-            self.blind_spots.append(untracked.of_generator(label))
+
+        if self.unpicklable:
+            self.warnings.append(untracked.unpicklable_warning(label, self.unpicklable[0]))
+        if self.generator_count > generators_before:
+            self.warnings.append(untracked.generator_warning(label))
+
         # With copies of one generator, all workers would draw the same numbers.
-        stays_here = isinstance(value, GENERATORS) or value is os.environ
-        if place is not None and not stays_here:
-            self.places[place] = value
+        stays_here = isinstance(value, RANDOM_GENERATORS) or value is os.environ
+        if address is not None and not stays_here:
+            self.importable_parts[address] = value
 
 
-def _is_setting(name: str) -> bool:
-    """Names such as __file__ tell where code lies, and not what it does."""
+def _affects_results(name: str) -> bool:
+    """Whether a global may matter. One such as __file__ only tells where the code lies."""
     return name == "__getattr__" or (name.isidentifier() and not name.startswith("__"))
+
+
+def _address_of_part(owner: FunctionType | type, part: str) -> PartAddress | None:
+    """Where a worker has its own of this part; None if it has none that can be compared."""
+    if not is_importable(owner):
+        return None
+    if part == BYTECODE and not _is_compiled_plainly(owner.__module__):
+        return None
+    return PartAddress(module=owner.__module__, owner=owner.__qualname__, part=part)
+
+
+def _address_of_global(module: ModuleType | None, name: str) -> PartAddress | None:
+    """Where a worker has its own of this global; None if it cannot import the module."""
+    if module is None or not is_importable(module):
+        return None
+    return PartAddress(module=module.__name__, owner="", part=name)
 
 
 def _importable_module(function: FunctionType) -> ModuleType | None:

@@ -1,4 +1,4 @@
-"""The figure that every plot returns."""
+"""The class of figure that every plot returns."""
 
 import io
 from typing import Any
@@ -7,11 +7,15 @@ import matplotlib as mpl
 from matplotlib.figure import Figure
 
 _TRUETYPE: dict[Any, Any] = {"pdf.fonttype": 42, "ps.fonttype": 42}  # IEEE refuses Type 3 fonts
-_SCREEN_WIDTH = 700  # pixels at least, so that a figure of one column is legible in a notebook
+_MIN_SCREEN_WIDTH = 700  # pixels, so that a figure of one column is legible in a notebook
 
 
 class PaperFigure(Figure):
-    """Shows in a notebook without pyplot, and is saved in its own style with TrueType fonts."""
+    """A figure that shows in a notebook without pyplot, and is saved with TrueType fonts.
+
+    Args:
+        style: Matplotlib's rcParams for saving it. The user's own are left as they are.
+    """
 
     def __init__(self, *args: Any, style: dict[Any, Any] | None = None, **options: Any) -> None:
         super().__init__(*args, **options)
@@ -22,6 +26,8 @@ class PaperFigure(Figure):
             super().savefig(*args, **options)
 
     def _repr_png_(self) -> bytes:
-        dpi = max(self.dpi, _SCREEN_WIDTH / self.get_figwidth())
-        self.savefig(picture := io.BytesIO(), format="png", dpi=dpi)
+        """The picture that a notebook shows."""
+        dpi = max(self.dpi, _MIN_SCREEN_WIDTH / self.get_figwidth())
+        picture = io.BytesIO()
+        self.savefig(picture, format="png", dpi=dpi)
         return picture.getvalue()

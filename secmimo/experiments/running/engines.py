@@ -1,8 +1,10 @@
 """Where solves run: local processes, or a Dask cluster."""
 
+import math
 import os
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, CancelledError, Future
 from typing import Any
 
@@ -13,13 +15,32 @@ from secmimo.experiments.running import worker
 from secmimo.experiments.storage.database import RowOutcome
 from secmimo_solvers import scratch
 
-_LIBRARIES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "RAYON")
-_LIMITS = (*(f"{name}_NUM_THREADS" for name in _LIBRARIES), "VECLIB_MAXIMUM_THREADS")
-_ONE_THREAD = dict.fromkeys((*_LIMITS, worker.THREADS), "1")
+# A worker reports after so long, which is all that an interruption loses. A cluster's
+# messages take longer, so it sends fewer.
+_LOCAL_BATCH_SECONDS = 0.25
+_DASK_BATCH_SECONDS = 1.0
+
+_CONNECT_SECONDS = 10  # before a scheduler counts as unreachable
+_RECOUNT_SECONDS = 2  # between two requests for the size of a cluster
+
+# There is a worker on every core, so further threads would only compete.
+_THREAD_LIMITS = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "BLIS_NUM_THREADS",
+    "NUMBA_NUM_THREADS",
+    "RAYON_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    worker.THREADS_VARIABLE,
+)
 
 
 class Engine(ABC):
-    """Runs one batch of rows in each slot at a time, so that a death has one suspect."""
+    """Runs batches of rows on workers, one batch in each slot at a time.
+
+    So when a worker dies, the cause lies in one known batch.
+    """
 
     @abstractmethod
     def slots(self) -> int:
@@ -35,7 +56,7 @@ class Engine(ABC):
 
     @abstractmethod
     def collect(self, future: Future[Any]) -> list[RowOutcome] | None:
-        """The solves of a batch that has ended; None if its worker died."""
+        """The outcomes of a batch that has ended, or [] of `warm`; None if the worker died."""
 
     @abstractmethod
     def close(self) -> None:
@@ -43,52 +64,59 @@ class Engine(ABC):
 
 
 class LocalEngine(Engine):
-    """A pool of one process for each slot, since a death breaks the whole of a pool."""
+    """Processes on this machine. Each has a pool to itself, as a death breaks a whole pool."""
 
     def __init__(self, workers: int) -> None:
-        self._size = workers
-        self._idle = [self._pool() for _ in range(workers)]
-        self._busy: dict[Future[Any], Any] = {}
+        self._worker_count = workers
+        self._idle_pools = [_new_pool() for _ in range(workers)]
+        self._busy_pools: dict[Future[Any], Any] = {}
 
     def slots(self) -> int:
-        return self._size
+        return self._worker_count
 
     def warm(self, payload: bytes) -> Future[None]:
-        for pool in self._idle[:-1]:
-            pool.submit(int)  # starts the process, which imports meanwhile
+        # The last pool compiles. A trivial job starts the others, which import meanwhile.
+        for pool in self._idle_pools[:-1]:
+            pool.submit(int)
         return self._start(worker.warm, payload)
 
     def submit(self, payload: bytes, rows: list[int]) -> Future[list[RowOutcome]]:
-        return self._start(worker.solve_rows, payload, rows, 0.25)
+        return self._start(worker.solve_rows, payload, rows, _LOCAL_BATCH_SECONDS)
 
     def collect(self, future: Future[Any]) -> list[RowOutcome] | None:
-        self._idle.append(self._busy.pop(future))
-        return None if isinstance(future.exception(), BrokenExecutor) else future.result() or []
+        pool = self._busy_pools.pop(future)
+        self._idle_pools.append(pool)
+        if isinstance(future.exception(), BrokenExecutor):
+            return None
+        return future.result() or []
 
     def close(self) -> None:
-        for pool in [*self._idle, *self._busy.values()]:
+        for pool in [*self._idle_pools, *self._busy_pools.values()]:
             pool.shutdown(kill_workers=True)
 
-    def _start(self, *call: Any) -> Future[Any]:
+    def _start(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        """Call a function in the last idle pool, or in a new one if that pool's worker died."""
         try:
-            future: Future[Any] = self._idle[-1].submit(*call)
+            future: Future[Any] = self._idle_pools[-1].submit(function, *arguments)
         except BrokenExecutor:
-            self._idle[-1] = self._pool()
-            future = self._idle[-1].submit(*call)
-        self._busy[future] = self._idle.pop()
+            self._idle_pools[-1] = _new_pool()
+            future = self._idle_pools[-1].submit(function, *arguments)
+        self._busy_pools[future] = self._idle_pools.pop()
         return future
 
-    @staticmethod
-    def _pool() -> Any:
-        environment = _ONE_THREAD | scratch.environment()  # for code that has no other cache
-        # loky does not import the user's script again, so that needs no `__main__` guard.
-        return loky.ProcessPoolExecutor(
-            1, initializer=worker.attach, initargs=(os.getpid(),), env=environment
-        )
+
+def _new_pool() -> Any:
+    """A pool of one process, which uses one thread and ends with this process."""
+    environment = dict.fromkeys(_THREAD_LIMITS, "1")
+    environment |= scratch.environment()  # for compiled code that has no other cache
+    # loky does not import the user's script again, so that needs no `__main__` guard.
+    return loky.ProcessPoolExecutor(
+        max_workers=1, initializer=worker.follow_driver, initargs=(os.getpid(),), env=environment
+    )
 
 
 class DaskEngine(Engine):
-    """An existing cluster, whose workers may come and go."""
+    """An existing cluster, whose workers may come and go. Each of their threads is a slot."""
 
     def __init__(self, address: str) -> None:
         try:
@@ -96,46 +124,48 @@ class DaskEngine(Engine):
         except ImportError:
             raise InputError("scheduler: needs Dask; pip install distributed") from None
         try:
-            self._client = distributed.Client(address, timeout=10, set_as_default=False)
+            client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"scheduler: cannot reach {address} ({error})") from None
         self._address = address
-        self._death = distributed.KilledWorker
-        self._executor = self._client.get_executor(pure=False)
-        self._threads, self._counted = 0, -float("inf")
+        self._client = client
+        self._executor = client.get_executor(pure=False)  # so that Dask reuses no result
+        self._killed_worker_error = distributed.KilledWorker
+        self._thread_count = 0
+        self._counted_at = -math.inf
 
     def slots(self) -> int:
-        if time.monotonic() > self._counted + 2:
+        if time.monotonic() > self._counted_at + _RECOUNT_SECONDS:
             try:
-                self._threads = sum(self._client.nthreads().values())
+                self._thread_count = sum(self._client.nthreads().values())
             except Exception as error:  # a closed client fails in many ways
-                raise self._lost() from error
-            self._counted = time.monotonic()
-        return self._threads
+                raise self._lost_connection() from error
+            self._counted_at = time.monotonic()
+        return self._thread_count
 
     def warm(self, payload: bytes) -> Future[None]:
         return self._start(worker.warm, payload)
 
     def submit(self, payload: bytes, rows: list[int]) -> Future[list[RowOutcome]]:
-        return self._start(worker.solve_rows_on_one_thread, payload, rows, 1.0)
+        return self._start(worker.solve_rows_on_one_thread, payload, rows, _DASK_BATCH_SECONDS)
 
     def collect(self, future: Future[Any]) -> list[RowOutcome] | None:
         try:
             return future.result() or []
-        except self._death:
+        except self._killed_worker_error:
             return None
         except CancelledError:
-            raise self._lost() from None
+            raise self._lost_connection() from None
 
     def close(self) -> None:
         self._client.close()
 
-    def _start(self, *call: Any) -> Future[Any]:
+    def _start(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
         if self._client.status != "running":
-            raise self._lost()
-        future: Future[Any] = self._executor.submit(*call)
+            raise self._lost_connection()
+        future: Future[Any] = self._executor.submit(function, *arguments)
         return future
 
-    def _lost(self) -> ConnectionError:
+    def _lost_connection(self) -> ConnectionError:
         advice = "What was solved is stored: run it again to go on"
         return ConnectionError(f"scheduler: lost the connection to {self._address}. {advice}")

@@ -1,7 +1,8 @@
-"""A sweep on its way to a worker, with the state of the user's modules.
+"""Sending a sweep to a worker, together with the state of the user's modules.
 
-Pickle sends what can be imported by its name alone. So a worker would have the defaults of a
-module, and not what the script has set there.
+Pickle sends what can be imported by its name alone. If a script sets `study.LIMIT = 2`, a worker
+that imports `study` anew would still solve with the module's default. So the payload also holds
+every such value that the sweep can reach, and the worker sets those that differ from its own.
 """
 
 import pickle
@@ -17,11 +18,18 @@ import cloudpickle
 
 from secmimo.errors import InputError
 from secmimo.experiments.definition.sweep import Sweep
-from secmimo.experiments.fingerprint.members import DEFINING_PARTS, Owner, find, parts_of, set_part
-from secmimo.experiments.fingerprint.user_code import Place, UserCode
-from secmimo.experiments.fingerprint.values import Fingerprint
+from secmimo.experiments.fingerprint.parts import (
+    SOURCE_PARTS,
+    Owner,
+    PartAddress,
+    find_by_name,
+    parts_of,
+    set_part,
+)
+from secmimo.experiments.fingerprint.user_code import UserCode
+from secmimo.experiments.fingerprint.values import Fingerprinter
 
-# A parcel goes with every batch of rows, so a larger variable is only compared.
+# The payload goes with every batch of rows, so a larger value is only compared, and not sent.
 MAX_VARIABLE_BYTES = 10_000_000
 
 _MISSING = object()
@@ -31,112 +39,145 @@ class WorkerMismatchError(InputError):
     """A worker cannot have the code or the state that the driver has."""
 
 
-@dataclass(frozen=True)
-class _Variable:
-    """What the driver has at one place: its fingerprint, and its pickle if it can be sent."""
+@dataclass(frozen=True, kw_only=True)
+class _DriverValue:
+    """The driver's value of one part of a user's module, class or function.
 
-    place: Place
+    Attributes:
+        address: Which part it is.
+        fingerprint: A digest, by which a worker sees whether its own value differs.
+        pickled: The value itself; None if it cannot be sent.
+    """
+
+    address: PartAddress
     fingerprint: str
     pickled: bytes | None
 
 
-@dataclass(frozen=True)
-class _Parcel:
-    """`run` is new each time, so that a worker keeps nothing from an earlier run."""
+@dataclass(frozen=True, kw_only=True)
+class _Payload:
+    """All that a worker gets of a sweep.
 
-    run: str
-    sweep: bytes
-    imports: list[str]
-    variables: list[_Variable]
+    Attributes:
+        run_id: New for each run, so that a worker keeps nothing from an earlier one.
+        pickled_sweep: The `Sweep`.
+        late_imports: The user's modules that only the body of a function imports.
+        values: The state of the user's modules.
+    """
+
+    run_id: str
+    pickled_sweep: bytes
+    late_imports: list[str]
+    values: list[_DriverValue]
 
 
-def pack(sweep: Sweep, reach: UserCode) -> bytes:
-    """The sweep, and all that it reaches in modules of which a worker has its own."""
+def pack(sweep: Sweep, code: UserCode) -> bytes:
+    """The payload for the workers: the sweep, and the state of the user's code that it reaches."""
     try:
         pickled_sweep = cloudpickle.dumps(sweep)
     except (pickle.PicklingError, TypeError, ValueError) as error:
         raise InputError(f"sweep: holds something that cannot go to a worker ({error})") from None
-    variables = []
-    for place, value in reach.places.items():
-        if place.module in reach.imports or not _is_sent_by_value(place.module):
-            variables.append(_Variable(place, Fingerprint().of(value), _pickled(place, value)))
-    parcel = _Parcel(
-        run=uuid.uuid4().hex, sweep=pickled_sweep, imports=reach.imports, variables=variables
+
+    values = []
+    for address, value in code.importable_parts.items():
+        if _is_pickled_by_value(address.module) and address.module not in code.late_imports:
+            continue  # it is inside the pickled sweep
+        driver_value = _DriverValue(
+            address=address,
+            fingerprint=Fingerprinter().of(value),
+            pickled=_pickled_if_possible(address, value),
+        )
+        values.append(driver_value)
+
+    payload = _Payload(
+        run_id=uuid.uuid4().hex,
+        pickled_sweep=pickled_sweep,
+        late_imports=code.late_imports,
+        values=values,
     )
-    return pickle.dumps(parcel)
+    return pickle.dumps(payload)
 
 
 def unpack(payload: bytes, undo: ExitStack) -> Sweep:
-    """The packed sweep, with the user's modules set as in the driver until `undo` is closed."""
-    parcel: _Parcel = pickle.loads(payload)
-    fingerprint = Fingerprint()
+    """The packed sweep, with the user's modules set as in the driver until `undo` is closed.
+
+    Raises:
+        WorkerMismatchError: If this process has other code, or a value cannot be sent to it.
+    """
+    contents: _Payload = pickle.loads(payload)
+    fingerprinter = Fingerprinter()
     try:
-        sweep: Sweep = pickle.loads(parcel.sweep)
-        for name in parcel.imports:
+        sweep: Sweep = pickle.loads(contents.pickled_sweep)
+        for name in contents.late_imports:
             with suppress(ImportError):  # a solve that needs it reports this
                 import_module(name)
-        for variable in parcel.variables:
+        for driver_value in contents.values:
             # The functions of a module that nothing has imported came with their globals.
-            if variable.place.module in sys.modules:
-                _adopt(variable, fingerprint, undo)
+            if driver_value.address.module in sys.modules:
+                _adopt(driver_value, fingerprinter, undo)
     except (ImportError, AttributeError) as error:
         advice = "every module that it uses must be importable there"
         raise WorkerMismatchError(f"sweep: a worker cannot load it ({error}); {advice}") from None
-    for clear_cache in fingerprint.cache_clearers:  # they may hold the results of another state
+
+    for clear_cache in fingerprinter.cache_clearers:  # they may hold the results of another state
         clear_cache()
     return sweep
 
 
-def _is_sent_by_value(module: str) -> bool:
+def _is_pickled_by_value(module: str) -> bool:
+    """Whether the user has told cloudpickle to send this module's code, and not its name."""
     registered = cloudpickle.list_registry_pickle_by_value()
     return any(module == name or module.startswith(f"{name}.") for name in registered)
 
 
-def _pickled(place: Place, value: object) -> bytes | None:
-    if place.part in DEFINING_PARTS:
-        return None
+def _pickled_if_possible(address: PartAddress, value: object) -> bytes | None:
+    if address.part in SOURCE_PARTS:
+        return None  # code is compared, and never replaced
     try:
         pickled: bytes = cloudpickle.dumps(value)
-    except Exception:  # no harm, if the worker's import gives the same
+    except Exception:  # no harm, if the worker's import gives the same value
         return None
     return pickled if len(pickled) <= MAX_VARIABLE_BYTES else None
 
 
-def _adopt(variable: _Variable, fingerprint: Fingerprint, undo: ExitStack) -> None:
-    """Give a place the driver's value, unless it has an equal one."""
-    place = variable.place
-    owner = find(place.module, place.owner)
+def _adopt(driver_value: _DriverValue, fingerprinter: Fingerprinter, undo: ExitStack) -> None:
+    """Set a part of the user's code to the driver's value, unless it has an equal one."""
+    address = driver_value.address
+    owner = find_by_name(address.module, address.owner)
     if not isinstance(owner, FunctionType | type | ModuleType):
-        _refuse_other_code(place)
-    own = parts_of(owner).get(place.part, _MISSING)
-    if own is not _MISSING and fingerprint.of(own) == variable.fingerprint:
+        _refuse_other_code(address)
+
+    own_value = parts_of(owner).get(address.part, _MISSING)
+    if own_value is not _MISSING and fingerprinter.of(own_value) == driver_value.fingerprint:
         return
-    if place.part in DEFINING_PARTS:
-        _refuse_other_code(place)
-    if variable.pickled is None:
+    if address.part in SOURCE_PARTS:
+        _refuse_other_code(address)
+    if driver_value.pickled is None:
         raise WorkerMismatchError(
-            f"{place}: has another value in a worker, which imports {place.module} anew. It "
+            f"{address}: has another value in a worker, which imports {address.module} anew. It "
             f"cannot be sent there, as it cannot be pickled or is over {MAX_VARIABLE_BYTES:,} "
             "bytes; set it in that module, or hand it to the object that uses it"
         )
-    value = pickle.loads(variable.pickled)
-    if value is own:  # it came by its name, and so nothing was sent
-        _refuse_other_code(place)
-    set_part(owner, place.part, value)
-    undo.callback(_put_back, owner, place.part, own, value)
+
+    new_value = pickle.loads(driver_value.pickled)
+    if new_value is own_value:  # pickle sent only its name, which here means other code
+        _refuse_other_code(address)
+    set_part(owner, address.part, new_value)
+    undo.callback(_restore, owner, address.part, original=own_value, adopted=new_value)
 
 
-def _put_back(owner: Owner, part: str, original: object, adopted: object) -> None:
+def _restore(owner: Owner, part: str, original: object, adopted: object) -> None:
+    """Undo `_adopt`, unless something else has set the part since."""
     if parts_of(owner).get(part, _MISSING) is not adopted:
-        return  # others have set it since
+        return
     if original is _MISSING:
         delattr(owner, part)
     else:
         set_part(owner, part, original)
 
 
-def _refuse_other_code(place: Place) -> NoReturn:
-    name = f"{place.module}.{place.owner or place.part}"
+def _refuse_other_code(address: PartAddress) -> NoReturn:
+    name = f"{address.module}.{address.owner or address.part}"
     raise WorkerMismatchError(
         f"{name}: a worker imports other code than this process has loaded. If you have edited "
         "its file, restart Python and any Dask workers; all need the same version of Python"

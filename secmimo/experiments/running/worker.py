@@ -1,4 +1,4 @@
-"""What runs in a worker, local or of Dask. The sweep comes as the bytes of its parcel."""
+"""What runs in a worker, local or of Dask. Each call brings the packed sweep as its payload."""
 
 import os
 import signal
@@ -8,18 +8,28 @@ from contextlib import ExitStack, suppress
 
 from secmimo.errors import InfeasibleError
 from secmimo.experiments import input_warnings
+from secmimo.experiments.definition.cells import Cell
 from secmimo.experiments.definition.sweep import Sweep
 from secmimo.experiments.fingerprint.copies import fresh_copy
 from secmimo.experiments.measure import stored_unit, stored_values
 from secmimo.experiments.running import transfer
-from secmimo.experiments.storage.database import FAILED, INFEASIBLE, RowOutcome
+from secmimo.experiments.storage.database import FAILED, INFEASIBLE, RowOutcome, pack_history
+from secmimo.report.result import Result
 from secmimo.solving.schemes import posed
+from secmimo.statement.problem import Problem
 
-THREADS = "SECMIMO_THREADS"  # that one solve may use; a sweep has a worker on every core already
+THREADS_VARIABLE = "SECMIMO_THREADS"  # of the environment: how many threads one solve may use
+
+_MAX_ERROR_LENGTH = 500  # characters, so that a message fits into a cell of a table
+_WATCH_SECONDS = 0.5  # between two checks that the driver is alive
 
 
-class _CurrentRun:
-    """The sweep that this process solves. Loading another puts the user's modules back first."""
+class _LoadedSweep:
+    """The sweep that this process solves.
+
+    Loading a sweep sets the user's modules as they are in the driver. A Dask worker outlives a
+    run, so loading another sweep undoes that first.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()  # a Dask worker may have several threads
@@ -28,84 +38,96 @@ class _CurrentRun:
         self._sweep: Sweep | None = None
 
     def load(self, payload: bytes) -> Sweep:
-        """The sweep in a parcel, which is unpacked once for all its batches."""
+        """The sweep in a payload, which is unpacked once for all its batches."""
         with self._lock:
             if self._sweep is None or payload != self._payload:
-                self._sweep = None
+                self._sweep = None  # in case unpacking fails
                 self._undo.close()
                 self._sweep = transfer.unpack(payload, self._undo)
                 self._payload = payload
             return self._sweep
 
 
-_current = _CurrentRun()
+_current = _LoadedSweep()
 
 
-def attach(driver: int) -> None:
+def follow_driver(driver_pid: int) -> None:
     """Leave Ctrl-C to the driver, and end this process when the driver is gone."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_watch, args=(driver,), daemon=True).start()
+    threading.Thread(target=_exit_after_driver, args=(driver_pid,), daemon=True).start()
 
 
 def warm(payload: bytes) -> None:
     """Compile what any cell needs and is not on disk yet, so that one worker does so, not all."""
     sweep = _current.load(payload)
     for row, cell in enumerate(sweep.plan.cells):
-        with suppress(Exception), input_warnings.collected():  # the row itself will report both
-            problem = posed(cell.scheme, cell.as_solved(sweep.problem(row)))
-            for block in fresh_copy(cell.blocks(problem)):
-                block.prepare(problem)
-            if problem.model.term_limits:  # under any method, the kernel finds a feasible start
-                from secmimo.solving.ascent import loading
-
-                loading.load(problem.model)
+        # Errors and warnings are dropped here, as the row's own solve will report them.
+        with suppress(Exception), input_warnings.collected():
+            _compile_for(cell, sweep.problem(row))
 
 
 def solve_rows(payload: bytes, rows: list[int], seconds: float) -> list[RowOutcome]:
-    """Solve the first row, and further ones until the time is up."""
+    """Solve the first row, and further ones until so many seconds have passed."""
     sweep = _current.load(payload)
     deadline = time.monotonic() + seconds
-    solves = []
+    outcomes = []
     with input_warnings.collected() as messages:
         for row in rows:
-            solves.append(_solve(sweep, row)._replace(slips=tuple(messages)))
+            outcome = _solve_row(sweep, row)
+            outcomes.append(outcome._replace(warnings=tuple(messages)))
             messages.clear()
             if time.monotonic() >= deadline:
                 break
-    return solves
+    return outcomes
 
 
 def solve_rows_on_one_thread(payload: bytes, rows: list[int], seconds: float) -> list[RowOutcome]:
     """`solve_rows` for a worker that somebody else started, with any BLAS setting."""
     from threadpoolctl import threadpool_limits
 
-    before, os.environ[THREADS] = os.environ.get(THREADS), "1"
+    own_setting = os.environ.get(THREADS_VARIABLE)
+    os.environ[THREADS_VARIABLE] = "1"
     try:
         with threadpool_limits(1):
             return solve_rows(payload, rows, seconds)
     finally:  # the worker may have other jobs
-        if before is None:
-            os.environ.pop(THREADS, None)
+        if own_setting is None:
+            os.environ.pop(THREADS_VARIABLE, None)
         else:
-            os.environ[THREADS] = before
+            os.environ[THREADS_VARIABLE] = own_setting
 
 
-def _solve(sweep: Sweep, row: int) -> RowOutcome:
+def _compile_for(cell: Cell, drawn: Problem) -> None:
+    problem = posed(cell.scheme, cell.as_solved(drawn))
+    for block in fresh_copy(cell.blocks(problem)):
+        block.prepare(problem)
+    if problem.model.term_limits:  # under any method, the kernel finds a feasible start
+        from secmimo.solving.ascent import loading
+
+        loading.load(problem.model)
+
+
+def _solve_row(sweep: Sweep, row: int) -> RowOutcome:
+    """The outcome of one row. An error of the solve is recorded in it, and not raised."""
     try:
         result = sweep.solve(row)
     except (Exception, SystemExit) as error:  # a user's code may raise anything
         status = INFEASIBLE if isinstance(error, InfeasibleError) else FAILED
-        return RowOutcome(
-            row, status, error=" ".join(f"{type(error).__name__}: {error}".split())[:500]
-        )
-    unit, assessment = result.objective_unit, result.assessment
+        one_line = " ".join(f"{type(error).__name__}: {error}".split())
+        return RowOutcome(row, status, error=one_line[:_MAX_ERROR_LENGTH])
+    return _outcome_of(row, result)
+
+
+def _outcome_of(row: int, result: Result) -> RowOutcome:
+    unit = result.objective_unit
+    assessment = result.assessment  # None without an uncertainty
     return RowOutcome(
-        row,
-        result.status.value,
-        result.secrecy_rate,
+        row=row,
+        status=result.status.value,
+        secrecy_rate=result.secrecy_rate,
         iterations=len(result.history) - 1,
         seconds=result.seconds,
-        history=stored_values(result.history, unit).astype("<f8").tobytes(),
+        history=pack_history(stored_values(result.history, unit)),
         objective=float(stored_values(result.objective, unit)),
         objective_name=result.objective_name,
         objective_unit=stored_unit(unit),
@@ -113,13 +135,11 @@ def _solve(sweep: Sweep, row: int) -> RowOutcome:
     )
 
 
-def _watch(driver: int) -> None:
+def _exit_after_driver(driver_pid: int) -> None:
     import psutil
 
-    try:
-        process = psutil.Process(driver)
-        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-            time.sleep(0.5)
-    except psutil.NoSuchProcess:
-        pass
+    with suppress(psutil.NoSuchProcess):
+        driver = psutil.Process(driver_pid)
+        while driver.is_running() and driver.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(_WATCH_SECONDS)
     os._exit(1)

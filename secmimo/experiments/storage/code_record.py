@@ -1,4 +1,4 @@
-"""What a folder knows of the user's code and state, and how a further run is held to it."""
+"""What a folder records of the user's code and variables, and how a later run is compared."""
 
 from __future__ import annotations
 
@@ -10,11 +10,11 @@ from secmimo.experiments.fingerprint.user_code import UserCode
 
 @dataclass(frozen=True)
 class CodeRecord:
-    """The user's code and state at the start of a run.
+    """The user's code and variables at the start of a run. Folders store these fields by name.
 
     Attributes:
-        values: For each part of the code and each variable, a number or a digest.
-        changing: The variables that the code itself changes as it runs, such as its caches.
+        values: A number or a digest for each part of the code and each variable, by its label.
+        changing: The labels of the variables that the code itself changes, such as its caches.
         modules: The user's modules that a worker imports.
     """
 
@@ -23,12 +23,12 @@ class CodeRecord:
     modules: list[str] = field(default_factory=list)
 
     @classmethod
-    def between(cls, before: UserCode, after: UserCode) -> CodeRecord:
-        """The record of a reach, given the same reach after the code has been tried."""
+    def of(cls, before: UserCode, after: UserCode) -> CodeRecord:
+        """The record of a sweep's code, as it was before and after the trial draws ran it."""
         return cls(
             values=before.record,
-            changing=_differing(before.record, after.record),
-            modules=sorted({place.module for place in before.places}),
+            changing=_differing_labels(before.record, after.record),
+            modules=sorted({address.module for address in before.importable_parts}),
         )
 
     def extended(self, later: CodeRecord) -> CodeRecord:
@@ -42,24 +42,28 @@ class CodeRecord:
     def difference(self, later: CodeRecord) -> str | None:
         """In words, a way in which the later run is another experiment; None if there is none."""
         changing = {*self.changing, *later.changing}
-        for label in _differing(self.values, later.values):
+        for label in _differing_labels(self.values, later.values):
             if label in changing:
                 continue
-            old, new = self.values[label], later.values[label]
-            if isinstance(old, str) or isinstance(new, str):
+            old = self.values[label]
+            new = later.values[label]
+            if isinstance(old, str) or isinstance(new, str):  # a digest would tell the user nothing
                 return f"{label} has changed"
             return f"{label} was {old} and is now {new}"
         return None
 
-    def doubts(self, later: CodeRecord) -> list[str]:
+    def warnings(self, later: CodeRecord) -> list[str]:
         """A warning for each variable that differs, in a later run that has no `difference`."""
         return [
             f"{label}: differs from when the folder was begun. Your code changes it as it runs, "
             "so the sweep cannot tell whether the stored rows still hold; if not, use a new folder"
-            for label in _differing(self.values, later.values)
+            for label in _differing_labels(self.values, later.values)
         ]
 
 
-def _differing(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
-    """A label that only one side has was reached through one that both have, which tells."""
+def _differing_labels(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
+    """The labels that both records have, with different values.
+
+    A label that only one has needs no check: the code that leads to it differs too.
+    """
     return [label for label in old if label in new and old[label] != new[label]]

@@ -1,4 +1,8 @@
-"""The database of a sweep's finished rows."""
+"""The SQLite database of a sweep's finished rows.
+
+A row is spread over two tables. `solves` is as release 0.1.0 writes and reads it, and `objectives`
+has the columns that this release lacks.
+"""
 
 import sqlite3
 from collections.abc import Iterable, Iterator
@@ -6,20 +10,55 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from secmimo.experiments.layout import SweepLayout
 from secmimo.experiments.measure import RATE_UNIT
 from secmimo.model.terms import SECRECY_RATE
+from secmimo_solvers.arrays import Real
 
 DATABASE = "solves.sqlite"
+
+# The statuses of a row without a design. A solved row has the status of its `Result`.
 FAILED = "failed"
 INFEASIBLE = "infeasible"
 
-_CHUNK = 2000  # rows in memory at once
-_FIRST = 7  # fields of a `RowOutcome`, which are in the table of solves
+_CHUNK_ROWS = 2000  # in memory at once, however large the sweep is
+_CACHE_KIB = 256  # rows are read once and in order, so SQLite needs no more
+_BUSY_SECONDS = 60  # to wait while another process reads or writes
+_HISTORY_TYPE = "<f8"  # little-endian doubles, on any machine
+
+_CREATE_SOLVES = """CREATE TABLE IF NOT EXISTS solves (row INTEGER PRIMARY KEY, status TEXT,
+    secrecy_rate REAL, iterations INTEGER, seconds REAL, error TEXT, history BLOB)"""
+_WRITE_SOLVE = """REPLACE INTO solves
+    VALUES (:row, :status, :secrecy_rate, :iterations, :seconds, :error, :history)"""
+_READ_SOLVES = "SELECT * FROM solves WHERE row >= ? AND row < ? ORDER BY row"
+
+_CREATE_OBJECTIVES = """CREATE TABLE IF NOT EXISTS objectives (row INTEGER PRIMARY KEY,
+    objective REAL, name TEXT, unit TEXT, delivered_rate REAL)"""
+_WRITE_OBJECTIVE = """REPLACE INTO objectives
+    VALUES (:row, :objective, :objective_name, :objective_unit, :delivered_rate)"""
+_READ_OBJECTIVES = """SELECT row, objective, name AS objective_name, unit AS objective_unit,
+    delivered_rate FROM objectives WHERE row >= ? AND row < ?"""
 
 
 class RowOutcome(NamedTuple):
-    """One row. A failed or infeasible one has an error and no numbers."""
+    """How one solve of a sweep ended. A failed or infeasible one has an error and no numbers.
+
+    Attributes:
+        row: Its number in the sweep.
+        status: That of its `Result`, or `FAILED` or `INFEASIBLE`.
+        secrecy_rate: In bit/s/Hz, without errors.
+        iterations: Of the outer loop.
+        seconds: The time that the solve took.
+        error: The exception that it raised, in one line.
+        history: The objective at the start and after each iteration, from `pack_history`.
+        objective: In `objective_unit`, as is the history.
+        objective_name: As in its `Result`.
+        objective_unit: As in its `Result`, but dBm in place of watts.
+        delivered_rate: The mean secrecy rate under errors in bit/s/Hz; without any, the rate.
+        warnings: The messages of its input warnings, which go to the driver and are not stored.
+    """
 
     row: int
     status: str
@@ -27,84 +66,108 @@ class RowOutcome(NamedTuple):
     iterations: int | None = None
     seconds: float | None = None
     error: str = ""
-    history: bytes = b""  # little-endian doubles
-    objective: float | None = None  # in `objective_unit`, as is the history
+    history: bytes = b""
+    objective: float | None = None
     objective_name: str = ""
     objective_unit: str = ""
     delivered_rate: float | None = None
-    slips: tuple[str, ...] = ()  # its input warnings, which go to the driver and are not stored
+    warnings: tuple[str, ...] = ()
 
 
-class Store:
-    """The solves of a folder. SQLite makes each addition all or nothing."""
+def pack_history(values: Real) -> bytes:
+    """The values of an objective as the bytes of `RowOutcome.history`."""
+    return values.astype(_HISTORY_TYPE).tobytes()
+
+
+def unpack_history(history: bytes) -> Real:
+    """The inverse of `pack_history`."""
+    return np.frombuffer(history, _HISTORY_TYPE)
+
+
+class RowStore:
+    """The rows in a folder's database. `connect` opens one."""
 
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._connection = connection
 
-    def add(self, solves: Iterable[RowOutcome]) -> None:
-        """Store these for good."""
-        solves = list(solves)
-        # A table of their own, so that the first stays as release 0.1.0 writes and reads it.
-        self._connection.execute(
-            "CREATE TABLE IF NOT EXISTS objectives (row INTEGER PRIMARY KEY, objective REAL, "
-            "name TEXT, unit TEXT, delivered_rate REAL)"
-        )
-        with self._connection:
-            stored = (solve[:_FIRST] for solve in solves)
-            self._connection.executemany("REPLACE INTO solves VALUES (?,?,?,?,?,?,?)", stored)
-            more = ((s.row, *s[_FIRST:-1]) for s in solves if s.objective is not None)
-            self._connection.executemany("REPLACE INTO objectives VALUES (?,?,?,?,?)", more)
+    def add(self, outcomes: Iterable[RowOutcome]) -> None:
+        """Store all these rows or, if interrupted, none. They replace rows of the same numbers."""
+        records = [outcome._asdict() for outcome in outcomes]
+        solved = [record for record in records if record["objective"] is not None]
+        self._connection.execute(_CREATE_OBJECTIVES)
+        with self._connection:  # one transaction
+            self._connection.executemany(_WRITE_SOLVE, records)
+            self._connection.executemany(_WRITE_OBJECTIVE, solved)
 
     def is_empty(self) -> bool:
-        """Whether it holds no row at all."""
-        return self._connection.execute("SELECT 1 FROM solves LIMIT 1").fetchone() is None
+        """Whether the database holds no row at all."""
+        return self._number("SELECT EXISTS (SELECT 1 FROM solves)") == 0
 
-    def count_settled(self, rows: int) -> int:
-        """How many of the first rows are solved or infeasible."""
+    def count_settled(self, row_count: int) -> int:
+        """How many of the first rows need no further solve, as they are solved or infeasible."""
         query = "SELECT count(*) FROM solves WHERE row < ? AND status != ?"
-        return int(self._connection.execute(query, (rows, FAILED)).fetchone()[0])
+        return self._number(query, row_count, FAILED)
 
-    def unsolved(self, rows: int) -> Iterator[int]:
-        """Those of the first rows that are missing or have failed."""
-        for start in range(0, rows, _CHUNK):
-            stop = min(start + _CHUNK, rows)
-            solved = {solve.row for solve in self._between(start, stop) if solve.status != FAILED}
-            yield from (row for row in range(start, stop) if row not in solved)
+    def unsettled_rows(self, row_count: int) -> Iterator[int]:
+        """The numbers of those among the first rows that are missing or have failed."""
+        for start in range(0, row_count, _CHUNK_ROWS):
+            stop = min(start + _CHUNK_ROWS, row_count)
+            settled = {each.row for each in self._read(start, stop) if each.status != FAILED}
+            yield from (row for row in range(start, stop) if row not in settled)
 
     def chunks(self, layout: SweepLayout) -> Iterator[list[RowOutcome]]:
-        """The stored rows in order, in lists of whole trials."""
-        last = self._connection.execute("SELECT coalesce(max(row), -1) FROM solves").fetchone()[0]
-        step = layout.cells * max(1, _CHUNK // layout.cells)
-        for start in range(0, min(layout.rows, last + 1), step):
-            if solves := self._between(start, min(start + step, layout.rows)):
-                yield solves
+        """The stored rows of the layout in order, in lists that never split a trial."""
+        last_stored = self._number("SELECT coalesce(max(row), -1) FROM solves")
+        trials_per_chunk = max(1, _CHUNK_ROWS // layout.cells)
+        chunk_rows = trials_per_chunk * layout.cells
+        for start in range(0, min(layout.rows, last_stored + 1), chunk_rows):
+            outcomes = self._read(start, min(start + chunk_rows, layout.rows))
+            if outcomes:
+                yield outcomes
 
-    def _between(self, start: int, stop: int) -> list[RowOutcome]:
-        query = "SELECT * FROM {} WHERE row >= ? AND row < ? ORDER BY row"
-        run, span = self._connection.execute, (start, stop)
-        solves, more = run(query.format("solves"), span).fetchall(), {}
-        if run("SELECT 1 FROM sqlite_master WHERE name = 'objectives'").fetchall():
-            more = {row: rest for row, *rest in run(query.format("objectives"), span)}
-        return [RowOutcome(*solve, *more.get(solve[0], _of_rate(solve[2]))) for solve in solves]
+    def _read(self, start: int, stop: int) -> list[RowOutcome]:
+        """The stored rows from `start` to before `stop`, in order."""
+        # Solves first: a row that a running sweep adds in between then is not half read.
+        solves = self._connection.execute(_READ_SOLVES, (start, stop)).fetchall()
+        objectives = {}
+        if self._number("SELECT count(*) FROM sqlite_master WHERE name = 'objectives'"):
+            for record in self._connection.execute(_READ_OBJECTIVES, (start, stop)):
+                objectives[record["row"]] = dict(record)
+
+        outcomes = []
+        for solve in solves:
+            objective = objectives.get(solve["row"]) or _rate_as_objective(solve["secrecy_rate"])
+            fields = dict(solve) | objective
+            outcomes.append(RowOutcome(**fields))
+        return outcomes
+
+    def _number(self, query: str, *parameters: object) -> int:
+        [number] = self._connection.execute(query, parameters).fetchone()
+        return int(number)
 
 
-def _of_rate(rate: float | None) -> list[Any]:
-    """The last fields of a row that has only its secrecy rate, as in the folders of 0.1.0."""
-    return [] if rate is None else [rate, SECRECY_RATE, RATE_UNIT, rate]
+def _rate_as_objective(secrecy_rate: float | None) -> dict[str, Any]:
+    """The fields that a row of release 0.1.0 lacks. Its objective was always the secrecy rate."""
+    if secrecy_rate is None:
+        return {}
+    return {
+        "objective": secrecy_rate,
+        "objective_name": SECRECY_RATE,
+        "objective_unit": RATE_UNIT,
+        "delivered_rate": secrecy_rate,
+    }
 
 
 @contextmanager
-def connect(folder: Path) -> Iterator[Store]:
-    """The store of a folder. A fault of the disk or the file becomes an `OSError`."""
+def connect(folder: Path) -> Iterator[RowStore]:
+    """The rows of a folder. A fault of the disk or the file becomes an `OSError`."""
     path = folder / DATABASE
     try:
-        with closing(sqlite3.connect(path, timeout=60)) as connection:
-            connection.execute("PRAGMA cache_size = -256")
-            connection.execute(
-                "CREATE TABLE IF NOT EXISTS solves (row INTEGER PRIMARY KEY, status TEXT, "
-                "secrecy_rate REAL, iterations INTEGER, seconds REAL, error TEXT, history BLOB)"
-            )
-            yield Store(connection)
+        with closing(sqlite3.connect(path, timeout=_BUSY_SECONDS)) as connection:
+            connection.row_factory = sqlite3.Row
+            connection.execute(f"PRAGMA cache_size = -{_CACHE_KIB}")
+            connection.execute(_CREATE_SOLVES)
+            yield RowStore(connection)
     except sqlite3.OperationalError as error:
         advice = "What was stored is kept: mend the cause (a full disk?) and run it again"
         raise OSError(f"{path}: {error}. {advice}") from error

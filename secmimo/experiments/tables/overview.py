@@ -1,70 +1,124 @@
-"""A sweep's summary as it is printed."""
+"""A sweep's summary as it is printed: a short table, and notes below it."""
 
 import numpy as np
 import pandas as pd
 
 from secmimo.experiments.layout import SweepLayout
 from secmimo.experiments.measure import DBM, RATE_UNIT
+from secmimo.experiments.storage.database import FAILED
+from secmimo.experiments.tables.rows import StoredRows
 from secmimo.model.terms import SECRECY_RATE
+
+# "z" prints a negative number that rounds to zero without its sign.
+_FIXED_FORMAT = "z.2f"  # for bit/s/Hz and dBm
+_ANY_SCALE_FORMAT = "z.4g"
+_GAIN_FORMAT = "+z.1f"
 
 
 def table(layout: SweepLayout, summary: pd.DataFrame) -> pd.DataFrame:
-    """The columns that say something about this sweep, as text."""
-    name, unit = layout.measure.words(layout.measure.choose(None))
-    counts = ["solved", *["infeasible"] * bool(summary["infeasible"].any()), "failed"]
-    shown = summary[["curve", *(axis.column for axis in layout.axes), *counts]].copy()
-    form = "{:z.2f}" if unit in (RATE_UNIT, DBM) else "{:z.4g}"  # other units have any scale
-    shown[unit or "mean"] = _with_error(summary["mean"], summary["high"], form)
-    if layout.measure.uncertain:
-        if name != layout.measure.words("delivered_rate")[0]:
-            shown["delivered"] = _with_error(summary["delivered_rate"])
-        shown["promised"] = _with_error(summary["secrecy_rate"])
+    """The columns of a summary that say something about this sweep, with its numbers as text."""
+    measure = layout.measure
+    quantity = measure.default_quantity
+    unit = measure.unit_of(quantity)
+
+    columns = ["curve", *(axis.column for axis in layout.axes), "solved"]
+    if summary["infeasible"].any():
+        columns.append("infeasible")
+    columns.append("failed")
+    shown = summary[columns].copy()
+
+    mean_format = _FIXED_FORMAT if unit in (RATE_UNIT, DBM) else _ANY_SCALE_FORMAT
+    shown[unit or "mean"] = _with_intervals(summary["mean"], summary["high"], mean_format)
+
+    if measure.uncertain:
+        if measure.name_of(quantity) != measure.name_of("delivered_rate"):
+            shown["delivered"] = [_text(rate, _FIXED_FORMAT) for rate in summary["delivered_rate"]]
+        shown["promised"] = [_text(rate, _FIXED_FORMAT) for rate in summary["secrecy_rate"]]
+
     if len(layout.curves) > 1:
-        gain, sign = ("gain", "dB") if unit == DBM else ("gain_percent", "%")
-        gains = _with_error(summary[gain], summary[f"{gain}_high"], "{:+z.1f}")
-        own = summary["curve"] == layout.baseline
-        shown[f"{sign} over {layout.baseline}"] = np.where(own, "", gains)
+        if unit == DBM:
+            heading = f"dB over {layout.baseline}"
+            gains = _with_intervals(summary["gain"], summary["gain_high"], _GAIN_FORMAT)
+        else:
+            heading = f"% over {layout.baseline}"
+            gains = _with_intervals(
+                summary["gain_percent"], summary["gain_percent_high"], _GAIN_FORMAT
+            )
+        is_baseline = summary["curve"] == layout.baseline
+        shown[heading] = np.where(is_baseline, "", gains)
     return shown
 
 
-def counts(layout: SweepLayout, summary: pd.DataFrame) -> str:
-    """How all the rows have ended."""
-    solved, infeasible, failed = (summary[key].sum() for key in ("solved", "infeasible", "failed"))
-    parts = [f"{solved} solved", *[f"{infeasible} infeasible"] * bool(infeasible)]
-    missing = layout.rows - solved - infeasible - failed
-    return ", ".join([*parts, f"{failed} failed", *[f"{missing} not run yet"] * bool(missing)])
+def notes(stored: StoredRows, summary: pd.DataFrame) -> list[str]:
+    """The lines below the table: how the rows ended, what the means are, and what they omit."""
+    layout = stored.layout
+    counts = _counts(layout, summary)
+    lines = [f"{counts}; +- is a 95% interval; the files are in {stored.folder}"]
+    lines += _what_the_means_are(layout)
 
-
-def notes(layout: SweepLayout, summary: pd.DataFrame) -> list[str]:
-    """What the means are, unless they are of the secrecy rate on every draw."""
-    measure, lines = layout.measure, []
-    name, unit = measure.words(measure.choose(None))
-    if measure.goal is None:
-        lines.append(f"The objectives differ, so the means are of the {name}.")
-    elif name != SECRECY_RATE:
-        lines.append(f"The means are of the {name}{', averaged in dBm' * (unit == DBM)}.")
-    lines += _unlike_curves(layout)
-    if measure.uncertain:
-        lines.append("The promised rate is the secrecy rate without errors, in bit/s/Hz.")
     if summary["infeasible"].any():
         lines.append("A mean leaves out its curve's infeasible draws, which flatters that curve.")
         if len(layout.curves) > 1:
             lines.append("A gain is over the draws that both curves solved.")
+
+    if summary["failed"].any():
+        first_failure = next(stored.with_status(FAILED), None)
+        if first_failure is not None:  # a running sweep may have solved it since
+            lines.append(f"The means leave out failed solves, such as row {first_failure.row}:")
+            lines.append(f"  {first_failure.error}")
     return lines
 
 
-def _unlike_curves(layout: SweepLayout) -> list[str]:
-    names = layout.annotated_curves(layout.measure.choose(None))
-    if names == [curve.label for curve in layout.curves]:
-        return []
-    return [f"There is no gain between curves that measure unlike things: {', '.join(names)}."]
+def _counts(layout: SweepLayout, summary: pd.DataFrame) -> str:
+    """How all the rows have ended, as "40 solved, 2 infeasible, 0 failed"."""
+    solved = summary["solved"].sum()
+    infeasible = summary["infeasible"].sum()
+    failed = summary["failed"].sum()
+    missing = layout.rows - solved - infeasible - failed
+
+    parts = [f"{solved} solved"]
+    if infeasible:
+        parts.append(f"{infeasible} infeasible")
+    parts.append(f"{failed} failed")
+    if missing:
+        parts.append(f"{missing} not run yet")
+    return ", ".join(parts)
 
 
-def _with_error(
-    means: pd.Series, highs: pd.Series | None = None, form: str = "{:z.2f}"
-) -> list[str]:
+def _what_the_means_are(layout: SweepLayout) -> list[str]:
+    """Notes on the quantity; none if it is the same secrecy rate without errors for all curves."""
+    measure = layout.measure
+    quantity = measure.default_quantity
+    name = measure.name_of(quantity)
+
+    lines = []
+    if measure.goal is None:
+        lines.append(f"The objectives differ, so the means are of the {name}.")
+    elif name != SECRECY_RATE:
+        averaging = ", averaged in dBm" if measure.unit_of(quantity) == DBM else ""
+        lines.append(f"The means are of the {name}{averaging}.")
+
+    annotated_labels = layout.annotated_curves(quantity)
+    if annotated_labels != [curve.label for curve in layout.curves]:
+        curves = ", ".join(annotated_labels)
+        lines.append(f"There is no gain between curves that measure unlike things: {curves}.")
+
+    if measure.uncertain:
+        lines.append("The promised rate is the secrecy rate without errors, in bit/s/Hz.")
+    return lines
+
+
+def _with_intervals(means: pd.Series, highs: pd.Series, number_format: str) -> list[str]:
+    """Each mean as "12.34 +- 0.56", given the upper end of its interval, which may be NaN."""
     texts = []
-    for mean, top in zip(means, means * np.nan if highs is None else highs, strict=True):
-        error = "" if np.isnan(top) else " +- " + form.format(top - mean).lstrip("+")
-        texts.append("-" if np.isnan(mean) else form.format(mean) + error)
+    for mean, high in zip(means, highs, strict=True):
+        text = _text(mean, number_format)
+        if not np.isnan(mean) and not np.isnan(high):
+            half_width = format(high - mean, number_format).lstrip("+")
+            text += f" +- {half_width}"
+        texts.append(text)
     return texts
+
+
+def _text(value: float, number_format: str) -> str:
+    return "-" if np.isnan(value) else format(value, number_format)

@@ -1,0 +1,1 @@
+"""A sweep's plot: one IEEE column wide, and readable in grey."""
