@@ -274,6 +274,16 @@ def test_a_cache_that_the_code_fills_does_not_make_another_experiment(project, r
         assert run(term).rows().equals(first)
 
 
+def test_a_worker_gets_a_cached_function_of_the_script(project):
+    script = (
+        "import functools\nFIRST = 1\n@functools.cache\n"
+        "def limit(n): return FIRST if n == 0 else limit(n - 1) / 2\n"
+        "def term(x): return x.power / limit(2)\n"
+        "limit(2)\nFIRST = 0.5"
+    )
+    assert as_in_a_worker(project, project.script(script))(View) == 8
+
+
 def test_an_older_folder_resumes_with_a_warning_and_then_has_a_record(project, run):
     first = run(project.script(ROUTES["dotted"])).rows()
     path = project.folder / "out/experiment.json"

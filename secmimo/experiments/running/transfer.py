@@ -5,6 +5,8 @@ that imports `study` anew would still solve with the module's default. So the pa
 every such value that the sweep can reach, and the worker sets those that differ from its own.
 """
 
+import functools
+import io
 import pickle
 import sys
 import uuid
@@ -12,12 +14,13 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from importlib import import_module
 from types import FunctionType, ModuleType
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import cloudpickle
 
 from secmimo.errors import InputError
 from secmimo.experiments.definition.sweep import Sweep
+from secmimo.experiments.fingerprint.ownership import SCRIPT
 from secmimo.experiments.fingerprint.parts import (
     SOURCE_PARTS,
     Owner,
@@ -33,6 +36,7 @@ from secmimo.experiments.fingerprint.values import Fingerprinter
 MAX_VARIABLE_BYTES = 10_000_000
 
 _MISSING = object()
+_CachedFunction = type(functools.cache(len))  # functools has no public name for this class
 
 
 class WorkerMismatchError(InputError):
@@ -74,7 +78,7 @@ class _Payload:
 def pack(sweep: Sweep, code: UserCode) -> bytes:
     """The payload for the workers: the sweep, and the state of the user's code that it reaches."""
     try:
-        pickled_sweep = cloudpickle.dumps(sweep)
+        pickled_sweep = _pickled(sweep)
     except (pickle.PicklingError, TypeError, ValueError) as error:
         raise InputError(f"sweep: holds something that cannot go to a worker ({error})") from None
 
@@ -124,6 +128,28 @@ def unpack(payload: bytes, undo: ExitStack) -> Sweep:
     return sweep
 
 
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """cloudpickle, which also sends the cached functions of a script, with empty caches.
+
+    cloudpickle itself sends only their names, and a worker does not import the script.
+    """
+
+    def reducer_override(self, value: Any) -> Any:
+        if type(value) is _CachedFunction and value.__module__ == SCRIPT:
+            return _with_cache, (value.__wrapped__, value.cache_parameters()), vars(value)
+        return super().reducer_override(value)
+
+
+def _with_cache(function: Any, parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)
+
+
+def _pickled(value: object) -> bytes:
+    buffer = io.BytesIO()
+    _Pickler(buffer).dump(value)
+    return buffer.getvalue()
+
+
 def _is_pickled_by_value(module: str) -> bool:
     """Whether the user has told cloudpickle to send this module's code, and not its name."""
     registered = cloudpickle.list_registry_pickle_by_value()
@@ -134,7 +160,7 @@ def _pickled_if_possible(address: PartAddress, value: object) -> bytes | None:
     if address.part in SOURCE_PARTS:
         return None  # code is compared, and never replaced
     try:
-        pickled: bytes = cloudpickle.dumps(value)
+        pickled = _pickled(value)
     except Exception:  # no harm, if the worker's import gives the same value
         return None
     return pickled if len(pickled) <= MAX_VARIABLE_BYTES else None
