@@ -1,4 +1,4 @@
-"""Names for the array types, the conjugate transpose, and squared norms."""
+"""Names for the array types, and a few reductions that many modules need."""
 
 from typing import Any
 
@@ -29,3 +29,10 @@ def energies(matrices: NDArray[Any]) -> Real:
 def row_energies(matrix: NDArray[Any]) -> Real:
     """The squared norm of each row: (..., rows) for (..., rows, columns)."""
     return np.asarray((abs(matrix) ** 2).sum(axis=-1))
+
+
+def sum_to_shape(array: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
+    """The reverse of broadcasting from a shape: the sum over the added and the stretched axes."""
+    added = array.ndim - len(shape)
+    stretched = [added + axis for axis, length in enumerate(shape) if length == 1]
+    return np.asarray(array.sum(axis=(*range(added), *stretched)).reshape(shape))

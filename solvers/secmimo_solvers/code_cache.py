@@ -1,4 +1,8 @@
-"""numba's disk cache, made to survive damaged files and folders that cannot be written."""
+"""numba's disk cache, made to survive damaged files and folders that cannot be written.
+
+It extends three private parts of `numba.core.caching`. The locator chooses the folder, the entry
+turns compiled code into bytes, and the files hold the entries.
+"""
 
 import os
 import pickle
@@ -13,20 +17,22 @@ from secmimo_solvers import scratch
 
 
 def keep_on_disk(dispatcher: Any) -> Any:
-    """Give a numba function the cache below, or none if there is no place for one at all."""
+    """Give a numba function a `_Cache`, or none if there is no folder for one at all."""
     with suppress(RuntimeError, AttributeError):  # no place; or NUMBA_DISABLE_JIT is set
         dispatcher._cache = _Cache(dispatcher.py_func)  # noqa: SLF001 (numba has no setter)
     return dispatcher
 
 
 class _ScratchLocator:
-    """The last resort, if neither the install nor the home directory can be written."""
+    """Puts the cache in the scratch folder, if neither the install nor home can be written."""
 
     def __init__(self, function: Any, file: str) -> None:
-        self._py_file, self._line = file, function.__code__.co_firstlineno  # numba reads the first
+        self._py_file = file  # numba reads this attribute
+        self._line = function.__code__.co_firstlineno
 
     @classmethod
     def from_function(cls, function: Any, file: str) -> "_ScratchLocator | None":
+        """The locator, or None if there is no scratch folder."""
         return cls(function, file) if scratch.folder() else None
 
     def get_cache_path(self) -> str:
@@ -39,6 +45,7 @@ class _ScratchLocator:
         """None is needed: `jit.compiled` names each entry after its sources."""
 
     def get_disambiguator(self) -> str:
+        """What tells apart two functions of one name in one file."""
         return str(self._line)
 
 
@@ -48,10 +55,12 @@ class _CheckedEntry(caching.CompileResultCacheImpl):  # type: ignore[misc]
     _locator_classes = (*caching.CompileResultCacheImpl._locator_classes, _ScratchLocator)  # noqa: SLF001
 
     def reduce(self, result: Any) -> tuple[int, bytes]:
+        """The checksum and the bytes to be stored for a compiled function."""
         data = serialize.dumps(super().reduce(result))
         return zlib.crc32(data), data
 
     def rebuild(self, context: Any, payload: tuple[int, bytes]) -> Any:
+        """The compiled function from what `reduce` gave, unless that is damaged."""
         checksum, data = payload
         if zlib.crc32(data) != checksum:
             raise ValueError("the compiled code is damaged")
@@ -92,6 +101,8 @@ class _LabelledFiles:
 
 
 class _Cache(caching.FunctionCache):  # type: ignore[misc]
+    """The cache of one function. An entry that cannot be read or written is compiled anew."""
+
     _impl_class = _CheckedEntry
     _cache_file: Any
 
@@ -105,7 +116,7 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
             return self._load_overload(signature, context)
         except Exception:  # unpickling a damaged file can raise anything
             with suppress(OSError):
-                self.flush()
+                self.flush()  # empties the index, so that the next save starts afresh
             return None
 
     def save_overload(self, signature: Any, result: Any) -> None:

@@ -11,6 +11,12 @@ from pymanopt.manifolds.manifold import Manifold
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Mask, Real
 
+# Radians. A point this near the rim counts as on it.
+_RIM_TOLERANCE = 1e-9
+
+# Stands in for the squared distance from the axis of a point that lies on it.
+_LEAST_SQUARE = 1e-30
+
 
 class SphericalCap(Manifold):  # type: ignore[misc]
     """Unit vectors within `max_zenith` of +z, for any of pymanopt's optimisers.
@@ -33,11 +39,14 @@ class SphericalCap(Manifold):  # type: ignore[misc]
             raise ValueError(f"count: must be at least 1, got {count}")
         if radius.shape not in ((), self._shape):
             raise ValueError(f"max_zenith: has shape {radius.shape}, but count is {count}")
-        if not ((radius >= 0) & (radius <= np.pi / 2 + 1e-12)).all():
+        is_in_range = (radius >= 0) & (radius <= np.pi / 2 + 1e-12)  # with room for rounding
+        if not is_in_range.all():
             raise ValueError(f"max_zenith: must be from 0 to pi/2 radians, got {radius}")
+
         self._radius = np.broadcast_to(radius, self._shape)
         self._rng = np.random.default_rng(seed)
-        super().__init__(f"{count or 1} spherical cap(s)", 2 * (count or 1))
+        points = count or 1
+        super().__init__(name=f"{points} spherical cap(s)", dimension=2 * points)
 
     @property
     def typical_dist(self) -> float:
@@ -74,7 +83,7 @@ class SphericalCap(Manifold):  # type: ignore[misc]
 
     def log(self, point_a: Real, point_b: Real) -> Real:
         towards = caps.tangent(point_a, point_b - point_a)
-        length = np.maximum(np.sqrt(caps.dot(towards, towards)), 1e-300)
+        length = np.maximum(caps.length(towards), 1e-300)  # the points may be equal
         return towards * (caps.angle(point_a, point_b) / length)[..., None]
 
     def transport(self, point_a: Real, point_b: Real, tangent_vector_a: Real) -> Real:
@@ -84,28 +93,35 @@ class SphericalCap(Manifold):  # type: ignore[misc]
         return caps.project(point_a + point_b, self._radius)
 
     def euclidean_to_riemannian_gradient(self, point: Real, euclidean_gradient: Real) -> Real:
-        return self._along(point, self._pressed(point, euclidean_gradient), euclidean_gradient)
+        is_blocked = self._is_blocked(point, euclidean_gradient)
+        return _free_part(point, is_blocked, euclidean_gradient)
 
     def euclidean_to_riemannian_hessian(
         self, point: Real, euclidean_gradient: Real, euclidean_hessian: Real, tangent_vector: Real
     ) -> Real:
-        pressed = self._pressed(point, euclidean_gradient)
+        # It is the Hessian of the Lagrangian, along the directions that are free.
+        is_blocked = self._is_blocked(point, euclidean_gradient)
         # The multiplier of |x| = 1. On the rim, that of the cap takes up the z component.
-        normal = np.where(pressed[..., None], point * [1, 1, 0], point)
-        multiplier = caps.dot(normal, euclidean_gradient) / np.maximum(
-            caps.dot(normal, normal), 1e-30
-        )
-        return self._along(
-            point, pressed, euclidean_hessian - multiplier[..., None] * tangent_vector
-        )
+        horizontal = point * [1, 1, 0]
+        normal = np.where(is_blocked[..., None], horizontal, point)
+        multiplier = _coefficient(euclidean_gradient, along=normal)
+        lagrangian_hessian = euclidean_hessian - multiplier[..., None] * tangent_vector
+        return _free_part(point, is_blocked, lagrangian_hessian)
 
-    def _pressed(self, point: Real, gradient: Real) -> Mask:
-        """The points on the rim that descent pushes outwards."""
-        on_rim = caps.angle(point, caps.POLE) >= self._radius - 1e-9
-        return np.asarray(on_rim & (caps.tangent(point, gradient)[..., 2] >= 0))
+    def _is_blocked(self, point: Real, gradient: Real) -> Mask:
+        """Whether each point lies on the rim, and descent would take it out of the cap."""
+        is_on_rim = caps.angle(point, caps.POLE) >= self._radius - _RIM_TOLERANCE
+        descent_lowers_z = caps.tangent(point, gradient)[..., 2] >= 0
+        return np.asarray(is_on_rim & descent_lowers_z)
 
-    def _along(self, point: Real, pressed: Mask, vector: Real) -> Real:
-        """The part of the vector along the rim where pressed, and along the sphere elsewhere."""
-        rim = point[..., [1, 0, 2]] * [-1, 1, 0]
-        share = caps.dot(rim, vector) / np.maximum(caps.dot(rim, rim), 1e-30)
-        return np.where(pressed[..., None], share[..., None] * rim, caps.tangent(point, vector))
+
+def _free_part(point: Real, is_blocked: Mask, vector: Real) -> Real:
+    """The part of each vector along the rim if its point is blocked, and else along the sphere."""
+    rim_direction = point[..., [1, 0, 2]] * [-1, 1, 0]  # (-y, x, 0)
+    along_rim = _coefficient(vector, along=rim_direction)[..., None] * rim_direction
+    return np.where(is_blocked[..., None], along_rim, caps.tangent(point, vector))
+
+
+def _coefficient(vector: Real, along: Real) -> Real:
+    """The multiple of `along` that is nearest to the vector; zero if `along` is."""
+    return caps.dot(along, vector) / np.maximum(caps.dot(along, along), _LEAST_SQUARE)

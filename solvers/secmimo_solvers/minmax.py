@@ -1,11 +1,14 @@
 """Min-max least squares over the unit ball, through its dual.
 
-    minimise    sum over groups of share * max over the group's i of q_i(X)
-    subject to  |X|^2 <= 1,   where q_i(X) = sum_b |X[b] F[b, i]^H - T[b, i]|^2 + c[i]
+    minimise    sum over groups of share * (max over the group's terms i of q_i(X))
+    subject to  |X|^2 <= 1,   where q_i(X) = sum over blocks b of |X[b] F[b, i]^H - T[b, i]|^2 + c_i
 
-The dual has one weight for each q_i and xi for the ball, and X is closed-form in them. A
-primal-dual Newton method with a log barrier maximises it; the barrier copes with twin terms and
-with a ball that does not bind.
+The dual has a weight w_i >= 0 for each term, which sum to each group's share, and xi >= 0:
+
+    g(w, xi) = min over X of  sum_i w_i q_i(X) + xi (|X|^2 - 1).
+
+That X has a closed form. A primal-dual Newton method with a log barrier maximises g. The barrier
+copes with terms that are equal, and with a ball that does not bind.
 """
 
 from collections.abc import Sequence
@@ -13,70 +16,98 @@ from typing import NamedTuple
 
 import numpy as np
 
-from secmimo_solvers import dense
-from secmimo_solvers.arrays import Complex, Real, adjoint, energy
-from secmimo_solvers.jit import compiled
-from secmimo_solvers.memory import Memory, complexes, reals
+from secmimo_solvers.arrays import Complex, Real, energy
+from secmimo_solvers.minmax_dual import DualFunction, DualPoint
+
+# The duality gap at which to stop, as a share of 1 + |g|.
+_GAP = 1e-9
+
+_MAX_STEPS = 200
+_MAX_HALVINGS = 20  # of one step
+
+# The barrier's weight starts where its gap is this, in the unit of the terms.
+_FIRST_GAP = 0.1
+
+# The weight shrinks once a step promises less than `_CENTRED` times the barrier's own gap. Its
+# least value leaves a gap well below `_GAP`.
+_CENTRED = 10
+_BARRIER_SHRINKAGE = 0.05
+_LEAST_BARRIER = 1e-11
+
+# A step may lower the barrier's objective by this share of 1 + |g|, as rounding can.
+_ROUNDING = 1e-11
+
+# The share of the way to zero that a positive variable may go in one step.
+_TO_BOUNDARY = 0.99
+
+Groups = Sequence[tuple[slice, float]]
+"""The terms and the share of each group. Together they list every term, in order."""
 
 
-class Solution(NamedTuple):
-    """X (blocks, columns, n) inside the ball, xi, and how far its value may be from the optimum."""
+class MinMaxOptimum(NamedTuple):
+    """The best point that the method found.
+
+    Attributes:
+        x: X (blocks, columns, n), inside the ball.
+        xi: The ball's multiplier.
+        gap: How far the objective at X may lie above the optimum.
+    """
 
     x: Complex
     xi: float
     gap: float
 
 
-def solve(
-    factors: Complex, targets: Complex, constants: Real, groups: Sequence[tuple[slice, float]]
-) -> Solution:
-    """For factors (blocks, terms, rows, n), targets (blocks, terms, columns, rows), c (terms,)."""
+def solve(factors: Complex, targets: Complex, constants: Real, groups: Groups) -> MinMaxOptimum:
+    """Minimise the sum over the groups of share * (the largest q_i), within the unit ball.
+
+    Args:
+        factors: F (blocks, terms, rows, n).
+        targets: T (blocks, terms, columns, rows).
+        constants: c (terms,).
+        groups: Which terms compete for each share.
+    """
+    dual = DualFunction(factors, targets, constants)
     size = len(constants) + 1
-    grams, floor = adjoint(factors) @ factors, 1e-16 * energy(factors) + 1e-100
-    duals, system = np.ones(size), np.zeros((size + len(groups),) * 2)
-    for g, (members, share) in enumerate(groups):
-        duals[members] = share / (members.stop - members.start)
-        system[members, size + g] = system[size + g, members] = 1
-    memory = Memory()
-    firsts, shares = [members.start for members, _ in groups], [share for _, share in groups]
+    multipliers = np.ones(size)  # the w_i, and last xi
+    for terms, share in groups:
+        multipliers[terms] = share / (terms.stop - terms.start)
+    point = dual.first_point(multipliers)
+    newton = _NewtonSystem(size, groups)
+    barrier = _FIRST_GAP / size
+    slacks = barrier / multipliers  # the multipliers of w_i >= 0 and xi >= 0
 
-    def at(duals: Real, x: Complex) -> tuple[Complex, Real, Real, Real]:
-        found = x.copy(), np.zeros(size), np.zeros(size - 1), np.zeros((size, size))
-        memory.run(
-            lambda work: _minimum(work, factors, grams, targets, constants, duals, floor, *found)
-        )
-        return found
+    first_terms = np.array([terms.start for terms, _ in groups])
+    shares = np.array([share for _, share in groups])
+    best_x = point.x
+    best_objective = np.inf
+    for _ in range(_MAX_STEPS):
+        dual_value = point.value
+        largest_terms = np.maximum.reduceat(point.terms_in_ball, first_terms)
+        objective = float(largest_terms @ shares)
+        if objective < best_objective:
+            best_x = point.x
+            best_objective = objective
+        if best_objective - dual_value < _GAP * (1 + abs(dual_value)):
+            break
 
-    x = at(duals, np.zeros((len(factors), targets.shape[2], factors.shape[3]), complex))[0]
-    x, slopes, inside, hessian = at(duals, x)
-    barrier, right, best, lowest = 0.1 / size, np.zeros(len(system)), x, np.inf
-    slacks = barrier / duals
-    for _ in range(200):
-        value = duals @ slopes
-        if (primal := float(np.maximum.reduceat(inside, firsts) @ shares)) < lowest:
-            best, lowest = x, primal
-        if lowest - value < 1e-9 * (1 + abs(value)):
+        step, promised_rise = newton.step(point, slacks, barrier)
+        if promised_rise < _CENTRED * barrier * size:
+            barrier = max(_BARRIER_SHRINKAGE * barrier, _LEAST_BARRIER)
+            step, _ = newton.step(point, slacks, barrier)
+        moved = _line_search(dual, point, step, barrier)
+        if moved is None:
             break
-        system[:size, :size] = hessian + np.diag(slacks / duals)
-        right[:size] = slopes + barrier / duals
-        step: Real = np.linalg.solve(system, right)[:size].astype(float)
-        if step @ right[:size] < 10 * barrier * size:  # near the central path
-            barrier = max(0.05 * barrier, 1e-11)
-            right[:size] = slopes + barrier / duals
-            step = np.linalg.solve(system, right)[:size].astype(float)
-        length = _longest(duals, step)
-        for _ in range(20):
-            trial = at(moved := duals + length * step, x)
-            rise = moved @ trial[1] - value + barrier * np.log(moved / duals).sum()
-            if rise > -1e-11 * (1 + abs(value)):
-                break
-            length /= 2
-        else:
-            break
-        slack_step: Real = barrier / duals - slacks * (1 + step / duals)
-        duals, slacks = moved, slacks + _longest(slacks, slack_step) * slack_step
-        x, slopes, inside, hessian = trial
-    return Solution(best / max(1.0, energy(best) ** 0.5), float(duals[-1]), float(lowest - value))
+
+        slack_step = barrier / point.multipliers - slacks * (1 + step / point.multipliers)
+        slacks = slacks + _longest_step(slacks, slack_step) * slack_step
+        point = moved
+
+    return MinMaxOptimum(
+        x=best_x / max(1.0, energy(best_x) ** 0.5),
+        xi=float(point.multipliers[-1]),
+        gap=float(best_objective - dual_value),
+    )
 
 
 def first_use() -> None:
@@ -85,64 +116,49 @@ def first_use() -> None:
     solve(one, one, np.zeros(1), [(slice(0, 1), 1.0)])
 
 
-def _longest(positive: Real, step: Real) -> float:
-    """The longest step, up to one, that keeps every entry above a hundredth of itself."""
-    return 0.99 / max(0.99, -float((step / positive).min()))
+class _NewtonSystem:
+    """Newton's equations for g + barrier * sum log(multipliers), with each group's sum held.
 
+        [ -hessian + diag(slacks / multipliers)   A^T ] [ step ]   [ the barrier's gradient ]
+        [ A                                       0   ] [  .   ] = [ 0                      ]
 
-@compiled
-def _minimum(
-    work: Real,
-    factors: Complex,
-    grams: Complex,
-    targets: Complex,
-    constants: Real,
-    duals: Real,
-    floor: float,
-    x: Complex,
-    slopes: Real,
-    inside: Real,
-    hessian: Real,
-) -> None:
-    """Correct x to the Lagrangian's minimiser: computed anew, it would drown in rounding.
-
-    Also write the dual's gradient, each q_i at X scaled into the ball, and minus its Hessian.
+    A has one row for each group, with ones at its terms.
     """
-    blocks, terms, _, size = factors.shape
-    columns, ridge = x.shape[1], float(duals[terms]) + floor
-    cross, heard = reals(work, (terms,)), reals(work, (terms,))
-    lower, step = complexes(work, (size, size)), complexes(work, (columns, size))
-    error, fields = complexes(work, targets.shape[2:]), complexes(work, targets.shape[2:])
-    pulls = complexes(work, (terms + 1, columns, size))
-    for b in range(blocks):
-        dense.clear(lower)
-        dense.clear(pulls)
-        dense.assign(step, float(duals[terms]), x[b])
-        for i in range(terms):
-            dense.add_scaled(lower, duals[i] / ridge, grams[b, i])
-            dense.times_adjoint(error, x[b], factors[b, i])
-            dense.add_scaled(error, -1.0, targets[b, i])
-            dense.assign(error, duals[i], error)
-            dense.add_product(step, error, factors[b, i])
-        dense.factorise(lower, size)
-        dense.divide(step, lower, size)
-        dense.add_scaled(x[b], -1 / ridge, step)
 
-        for i in range(terms):
-            dense.times_adjoint(fields, x[b], factors[b, i])
-            dense.assign(error, 1.0, fields)
-            dense.add_scaled(error, -1.0, targets[b, i])
-            slopes[i] += dense.overlap(error, error) + constants[i] / blocks
-            cross[i] += dense.overlap(error, fields)
-            heard[i] += dense.overlap(fields, fields)
-            dense.add_product(pulls[i], error, factors[b, i])
-        dense.add_scaled(pulls[terms], 1.0, x[b])
-        slopes[terms] += dense.overlap(x[b], x[b]) - 1 / blocks
-        for i in range(terms + 1):
-            dense.assign(step, 1.0, pulls[i])
-            dense.divide(step, lower, size)
-            for j in range(terms + 1):
-                hessian[i, j] += 2 * dense.overlap(pulls[j], step) / ridge
-    cut = 1 - max(1 + float(slopes[terms]), 1.0) ** -0.5
-    for i in range(terms):
-        inside[i] = slopes[i] - 2 * cut * cross[i] + cut * cut * heard[i]
+    def __init__(self, size: int, groups: Groups) -> None:
+        self._size = size
+        self._right_side = np.zeros(size + len(groups))
+        self._matrix = np.zeros((size + len(groups), size + len(groups)))
+        for row, (terms, _) in enumerate(groups, start=size):
+            self._matrix[row, terms] = 1
+            self._matrix[terms, row] = 1
+
+    def step(self, point: DualPoint, slacks: Real, barrier: float) -> tuple[Real, float]:
+        """The step in the multipliers, and the rise that it promises to first order."""
+        size = self._size
+        gradient = point.gradient + barrier / point.multipliers
+        self._matrix[:size, :size] = point.curvature + np.diag(slacks / point.multipliers)
+        self._right_side[:size] = gradient
+        step = np.asarray(np.linalg.solve(self._matrix, self._right_side)[:size], float)
+        return step, float(step @ gradient)
+
+
+def _line_search(
+    dual: DualFunction, point: DualPoint, step: Real, barrier: float
+) -> DualPoint | None:
+    """The first point along a halving step where g plus the barrier has not fallen, if any."""
+    value = point.value
+    length = _longest_step(point.multipliers, step)
+    for _ in range(_MAX_HALVINGS):
+        trial = dual.at(point.multipliers + length * step, near=point.x)
+        barrier_rise = barrier * np.log(trial.multipliers / point.multipliers).sum()
+        if trial.value - value + barrier_rise > -_ROUNDING * (1 + abs(value)):
+            return trial
+        length /= 2
+    return None
+
+
+def _longest_step(positive: Real, step: Real) -> float:
+    """The longest length, up to one, at which the step leaves every entry safely above zero."""
+    steepest_fall = -float((step / positive).min())
+    return _TO_BOUNDARY / max(_TO_BOUNDARY, steepest_fall)

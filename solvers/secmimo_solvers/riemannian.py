@@ -1,4 +1,4 @@
-"""Running a pymanopt optimiser on `SphericalCap` without its traps."""
+"""Minimising a cost over spherical caps with one of pymanopt's optimisers."""
 
 from collections.abc import Callable
 from copy import deepcopy
@@ -12,11 +12,23 @@ from pymanopt.optimizers.line_search import BackTrackingLineSearcher
 from secmimo_solvers.arrays import Real
 from secmimo_solvers.manifold import SphericalCap
 
+# Of the default optimiser. It solves one subproblem of an outer loop, which need not be exact.
+_ITERATIONS = 20
+
+# Of one line search. pymanopt's default of 25 is too few for a very stiff cost.
+_BACKTRACKS = 50
+
+# A gradient below this share of the cost is only rounding.
+_LEAST_GRADIENT = 1e-14
+
+# The length of the central difference of the gradient that stands in for the Hessian.
+_DIFFERENCE_STEP = 1e-6
+
 
 def default_optimizer() -> Any:
     """Conjugate gradients, with enough backtracking for a very stiff cost."""
-    search = BackTrackingLineSearcher(max_iterations=50)
-    return ConjugateGradient(line_searcher=search, max_iterations=20, verbosity=0)
+    search = BackTrackingLineSearcher(max_iterations=_BACKTRACKS)
+    return ConjugateGradient(line_searcher=search, max_iterations=_ITERATIONS, verbosity=0)
 
 
 def minimise(
@@ -26,25 +38,42 @@ def minimise(
     radius: Real,
     optimizer: Any,
 ) -> Real:
-    """The points (P, 3) where the optimiser ends; the start if they are no better."""
+    """The points (P, 3) where the optimiser ends; the start if they are no better.
+
+    Args:
+        cost: From points (P, 3) to a number.
+        gradient: From points to the cost's Euclidean gradient (P, 3).
+        start: (P, 3) unit vectors in their caps.
+        radius: (P,) radians, of each point's cap about +z.
+        optimizer: One of pymanopt's. A copy is run, as its line search remembers the last step.
+    """
     manifold = SphericalCap(radius, len(start))
+    start_cost = cost(start)
+    start_gradient = manifold.euclidean_to_riemannian_gradient(start, gradient(start))
     # pymanopt's tolerance on the gradient is absolute, so the cost is scaled to a unit gradient.
-    scale = manifold.norm(start, manifold.euclidean_to_riemannian_gradient(start, gradient(start)))
-    if not scale > 1e-14 * abs(first := cost(start)):
+    scale = manifold.norm(start, start_gradient)
+    if not scale > _LEAST_GRADIENT * abs(start_cost):
         return start
 
-    def hessian(point: Real, vector: Real) -> Real:
-        step = 1e-6 / max(float(np.linalg.norm(vector)), 1e-100)
-        change = gradient(point + step * vector) - gradient(point - step * vector)
-        return np.asarray(change / (2 * step * scale))
+    on_manifold = pymanopt.function.numpy(manifold)
 
-    wrap = pymanopt.function.numpy(manifold)
+    def scaled_cost(point: Real) -> Any:
+        return cost(point) / scale
+
+    def scaled_gradient(point: Real) -> Any:
+        return gradient(point) / scale
+
+    def scaled_hessian(point: Real, vector: Real) -> Any:
+        step = _DIFFERENCE_STEP / max(float(np.linalg.norm(vector)), 1e-100)  # it may be zero
+        change = gradient(point + step * vector) - gradient(point - step * vector)
+        return change / (2 * step * scale)
+
     problem = pymanopt.Problem(
         manifold,
-        wrap(lambda point: cost(point) / scale),
-        euclidean_gradient=wrap(lambda point: gradient(point) / scale),
-        euclidean_hessian=wrap(hessian),
+        on_manifold(scaled_cost),
+        euclidean_gradient=on_manifold(scaled_gradient),
+        euclidean_hessian=on_manifold(scaled_hessian),
     )
     with np.errstate(divide="ignore", invalid="ignore"):  # at a gradient of exactly zero
         end: Real = deepcopy(optimizer).run(problem, initial_point=start).point
-    return end if cost(end) < first else start
+    return end if cost(end) < start_cost else start

@@ -11,9 +11,14 @@ _VARIABLE = "SECMIMO_SCRATCH"
 
 @cache
 def folder() -> str:
-    """Its path, or "" if nothing can be written. The process that made it removes it at exit."""
-    if os.path.isdir(inherited := os.environ.get(_VARIABLE, "")):
+    """The path of the scratch folder, or "" if nothing can be written.
+
+    A process inherits its parent's folder if there is one. The one that made it removes it at exit.
+    """
+    inherited = os.environ.get(_VARIABLE, "")
+    if os.path.isdir(inherited):
         return inherited
+
     try:
         path = tempfile.mkdtemp(prefix="secmimo-")
     except OSError:
@@ -23,5 +28,5 @@ def folder() -> str:
 
 
 def environment() -> dict[str, str]:
-    """The variables that hand the folder to a new process."""
+    """The environment variables that hand the scratch folder to a new process."""
     return {_VARIABLE: folder()}

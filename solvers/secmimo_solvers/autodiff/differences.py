@@ -8,20 +8,31 @@ import numpy as np
 from autograd.util import toposort
 
 from secmimo_solvers.arrays import Real
-from secmimo_solvers.autodiff.graph import Call, fit
+from secmimo_solvers.autodiff.graph import Call, match_argument
 
 TOLERANCE = 1e-4
 """The share by which a slope may be off. Central differences are usually good to 1e-8."""
 
-# Steps are shares of each entry, so that a function needs no scaling.
-_FIRST_STEP = 1e-6  # where truncation and rounding are both near 1e-10
-_STEPS = 10.0 ** -np.arange(3, 12)  # if that disagrees: from large offsets to the deepest nulls
-_SIGNIFICANT = 10.0  # times the error of the differences, from which a gap is the gradient's fault
+# Steps are shares of each entry, so that a function needs no scaling. At this first one, truncation
+# and rounding are both near 1e-10.
+_FIRST_STEP = 1e-6
+
+# Tried if the first disagrees. A large offset in the function needs a long step, and a deep null a
+# short one.
+_STEPS = 10.0 ** -np.arange(3, 12)
+
+# A gap this many times the error of the differences is the gradient's fault.
+_SIGNIFICANT = 10.0
 
 
 @dataclass(frozen=True)
 class Mismatch:
-    """The slope along one direction, as the gradient gives it and as the values do."""
+    """Two slopes along one direction that disagree.
+
+    Attributes:
+        claimed: By the gradient.
+        measured: By central differences, at the step where they are most accurate.
+    """
 
     claimed: float
     measured: float
@@ -56,14 +67,17 @@ def find_mismatch(
 
     if abs(difference(_FIRST_STEP) - claimed) <= TOLERANCE * abs(claimed):
         return None
+
     slopes = np.array([difference(step) for step in _STEPS])
-    usable = np.isfinite(slopes)
-    if slopes[usable].any():
-        usable &= slopes != 0  # those steps were lost in rounding
-    if usable.sum() < 2:
+    is_usable = np.isfinite(slopes)
+    if slopes[is_usable].any():
+        is_usable &= slopes != 0  # those steps were lost in rounding
+    if is_usable.sum() < 2:
         return None
-    slopes = slopes[usable]
-    rounding = np.finfo(float).eps * size / _STEPS[usable]
+    slopes = slopes[is_usable]
+
+    # A difference is as accurate as it agrees with the next, and as its rounding allows.
+    rounding = np.finfo(float).eps * size / _STEPS[is_usable]
     errors = np.abs(np.diff(slopes)) + rounding[1:]
     gap = np.abs(slopes - claimed).min()
     if gap <= max(TOLERANCE * abs(claimed), _SIGNIFICANT * errors.min()):
@@ -91,9 +105,11 @@ def wrong_call(last: Call, rng: np.random.Generator) -> Call | None:
 
 
 def _rule_is_wrong(call: Call, position: int, rng: np.random.Generator) -> bool:
+    """Whether finite differences refute a call's gradient with respect to one of its arguments."""
     argument = call.args[position]
     weights = gaussian_like(call.value, rng)
-    grad = call.gradients(weights, call.value, call.args)[call.traced.index(position)]
+    grad_traced = call.gradients(weights, call.args)
+    grad = grad_traced[call.traced.index(position)]
     if not isinstance(grad, np.ndarray | np.number):
         return False
 
@@ -103,4 +119,5 @@ def _rule_is_wrong(call: Call, position: int, rng: np.random.Generator) -> bool:
         return float(np.sum(weights * call.function(*args, **call.kwargs)).real)
 
     size = float(np.abs(call.value).sum())
-    return find_mismatch(weighted_sum, argument, fit(grad, argument), size, rng) is not None
+    mismatch = find_mismatch(weighted_sum, argument, match_argument(grad, argument), size, rng)
+    return mismatch is not None

@@ -1,7 +1,7 @@
-"""The record of a traced function, and the way back through it to its gradient.
+"""The record of the calls in a traced function, and the backward pass that gives its gradient.
 
-autograd's boxes make the record. The way back is ours, so that the corrected rules apply to our
-gradients alone and a user's own calls of autograd stay as they are.
+autograd's traced arrays make the record. The backward pass is this module's own, so that the
+corrected rules apply here alone and a user's own calls of autograd stay as they are.
 """
 
 from collections.abc import Callable, Sequence
@@ -14,6 +14,7 @@ from autograd.numpy.numpy_boxes import ArrayBox
 from autograd.tracer import Node, notrace_primitives
 from autograd.util import toposort
 
+from secmimo_solvers.arrays import sum_to_shape
 from secmimo_solvers.autodiff import array_rules, matrix_rules
 
 _RULES = array_rules.RULES | matrix_rules.RULES
@@ -31,6 +32,8 @@ class Call(Node):  # type: ignore[misc]
     Attributes:
         value: Its result.
         function: autograd's wrapper of the function; None for an input.
+        args: The values of its positional arguments.
+        kwargs: Its keyword arguments.
         traced: The positions of the arguments that are traced.
         parents: The calls that gave those arguments.
         log: If it is a list, every call that follows from this one is added to it.
@@ -56,41 +59,57 @@ class Call(Node):  # type: ignore[misc]
         self.log: list[Call] | None = None
         if function is None:
             return
+
         self.log = parents[0].log
         if self.log is not None:
             self.log.append(self)
-        has_own_rule = function.fun in _RULES or function.fun in _PAIR_RULES
-        if not (has_own_rule or function in primitive_vjps):
-            raise NoGradientError(f"autograd has no gradient for `{self.name}`")
-        if "where" in kwargs:  # autograd would count the entries that are left out
-            raise NoGradientError(f"autograd has no gradient for `{self.name}` with `where`")
+        self._check_differentiable()
 
     @classmethod
     def of_input(cls, value: Any) -> "Call":
         """The record of an array with respect to which the gradient is wanted."""
-        return cls(value, None, (), {}, (), ())
+        return cls(value=value, function=None, args=(), kwargs={}, traced=(), parents=())
 
     @property
     def name(self) -> str:
         """The function's name."""
         return str(self.function.__name__)
 
-    def gradients(self, grad: Any, value: Any, args: Sequence[Any]) -> list[Any]:
-        """The gradients with respect to the traced arguments, from that of the result."""
-        wrapped = self.function.fun
+    def gradients(self, grad: Any, args: Sequence[Any]) -> list[Any]:
+        """The gradients with respect to the traced arguments, from that of the result.
+
+        `args` are the call's own arguments, or stand-ins for them.
+        """
         try:
-            if wrapped in _RULES:
-                (position,) = self.traced
-                return [(_RULES[wrapped](grad, value, *args, **self.kwargs),)[position]]
-            if wrapped in _PAIR_RULES:
-                pair = _PAIR_RULES[wrapped](grad, value, *args, **self.kwargs)
-                return [pair[position] for position in self.traced]
-            return list(primitive_vjps[self.function](self.traced, value, args, self.kwargs)(grad))
+            return self._apply_rule(grad, args)
         except Exception as error:  # autograd's rules raise anything for what they do not cover
             cause = f"{type(error).__name__}: {error}"
             raise NoGradientError(
                 f"autograd has no gradient for this call of `{self.name}` ({cause})"
             ) from error
+
+    def _apply_rule(self, grad: Any, args: Sequence[Any]) -> list[Any]:
+        """`gradients` by the corrected rule if there is one, and else by autograd's."""
+        wrapped = self.function.fun
+        if wrapped in _RULES:
+            if tuple(self.traced) != (0,):
+                raise NotImplementedError("only its first argument may vary")
+            return [_RULES[wrapped](grad, self.value, *args, **self.kwargs)]
+
+        if wrapped in _PAIR_RULES:
+            grad_pair = _PAIR_RULES[wrapped](grad, self.value, *args, **self.kwargs)
+            return [grad_pair[position] for position in self.traced]
+
+        pullback = primitive_vjps[self.function](self.traced, self.value, args, self.kwargs)
+        return list(pullback(grad))
+
+    def _check_differentiable(self) -> None:
+        """Refuse a call that has no rule, or whose rule would give a wrong gradient."""
+        wrapped = self.function.fun
+        if not (wrapped in _RULES or wrapped in _PAIR_RULES or self.function in primitive_vjps):
+            raise NoGradientError(f"autograd has no gradient for `{self.name}`")
+        if "where" in self.kwargs:  # autograd would count the entries that are left out
+            raise NoGradientError(f"autograd has no gradient for `{self.name}` with `where`")
 
 
 def backward(last: Call, grad: Any) -> dict[Call, Any]:
@@ -99,58 +118,66 @@ def backward(last: Call, grad: Any) -> dict[Call, Any]:
     A slope that is not defined, such as that of a root at zero or of a branch that `np.where`
     drops, counts as zero where it arises. The rest of the gradient is kept.
     """
-    found = _propagate(last, grad, _all_slopes)
-    if all(np.isfinite(each).all() for each in found.values()):
-        return found
-    return _propagate(last, grad, _defined_slopes)
+    grad_inputs = _propagate(last, grad, _plain_gradients)
+    if all(np.isfinite(grad_input).all() for grad_input in grad_inputs.values()):
+        return grad_inputs
+    return _propagate(last, grad, _finite_gradients)  # slower, so only if it is needed
 
 
-def _propagate(last: Call, grad: Any, slopes: Callable[[Call, Any], list[Any]]) -> dict[Call, Any]:
-    sums = {last: (grad, False)}  # with autograd's flag for whether a sum may be added to in place
-    found = {}
+def _propagate(
+    last: Call, grad_last: Any, gradients: Callable[[Call, Any], list[Any]]
+) -> dict[Call, Any]:
+    """The chain rule from the last call back to the inputs, with `gradients` for each call."""
+    # Each sum comes with autograd's flag for whether it may be added to in place.
+    sums = {last: (grad_last, False)}
+    grad_inputs = {}
     for call in toposort(last):
         grad, _ = sums.pop(call)
         if call.function is None:
-            found[call] = grad
+            grad_inputs[call] = grad
             continue
-        for parent, part in zip(call.parents, slopes(call, grad), strict=True):
-            sums[parent] = add_outgrads(sums.get(parent), fit(part, parent.value))
-    return found
+        for parent, grad_parent in zip(call.parents, gradients(call, grad), strict=True):
+            matched = match_argument(grad_parent, parent.value)
+            sums[parent] = add_outgrads(sums.get(parent), matched)
+    return grad_inputs
 
 
-def _all_slopes(call: Call, grad: Any) -> list[Any]:
-    return call.gradients(grad, call.value, call.args)
+def _plain_gradients(call: Call, grad: Any) -> list[Any]:
+    return call.gradients(grad, call.args)
 
 
-def _defined_slopes(call: Call, grad: Any) -> list[Any]:
-    """`_all_slopes`, with zero for each NaN or infinity before it is summed with other entries."""
-    if isinstance(call.function.fun, np.ufunc) and call.function.fun.signature is None:
+def _finite_gradients(call: Call, grad: Any) -> list[Any]:
+    """A call's gradients, with zero for each NaN or infinity before it is summed with others."""
+    wrapped = call.function.fun
+    args: Sequence[Any]
+    if isinstance(wrapped, np.ufunc) and wrapped.signature is None:
+        # It acts entry by entry, so with arguments of one shape its rule sums nothing.
         args = np.broadcast_arrays(*call.args)
     else:
         args = tuple(_finite_part(argument) for argument in call.args)
-    return [_finite_part(part) for part in call.gradients(grad, call.value, args)]
+    return [_finite_part(grad_argument) for grad_argument in call.gradients(grad, args)]
 
 
 def _finite_part(value: Any) -> Any:
+    """An array with zero for each NaN or infinity; anything else as it is."""
     if not isinstance(value, _NUMBERS) or np.isfinite(value).all():
         return value
     return np.where(np.isfinite(value), value, 0)
 
 
-def fit(grad: Any, argument: Any) -> Any:
-    """The gradient in the argument's shape and kind of number.
+def match_argument(grad: Any, argument: Any) -> Any:
+    """The gradient with respect to an argument, in its shape, and real if the argument is.
 
     It is summed over the axes along which the argument was broadcast. Several of autograd's rules
     leave an imaginary part on a real argument, which an earlier `np.abs` would turn into an error.
     """
     if not (isinstance(grad, _NUMBERS) and isinstance(argument, _NUMBERS)):
         return grad  # a tuple of results, or a sparse gradient from indexing
+
     grad = np.asarray(grad)
     argument = np.asarray(argument)
     if grad.shape != argument.shape:
-        grad = grad.sum(axis=tuple(range(grad.ndim - argument.ndim)))
-        stretched = tuple(axis for axis, length in enumerate(argument.shape) if length == 1)
-        grad = grad.sum(axis=stretched, keepdims=True)
+        grad = sum_to_shape(grad, argument.shape)
     if argument.dtype.kind == "c":
         return grad.astype(complex, copy=False)
     return grad.real

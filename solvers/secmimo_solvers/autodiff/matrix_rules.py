@@ -30,24 +30,31 @@ def _cholesky(grad: Any, factor: Any, matrix: Any, *, upper: bool = False) -> An
     """For A = L L^H: L^-H Φ(L^H G) L^-1, where Φ keeps the lower triangle and half the diagonal."""
     if upper:
         return adjoint(_cholesky(adjoint(grad), adjoint(factor), matrix))
-    identity = np.eye(factor.shape[-1])
-    inner = np.tril(adjoint(factor) @ np.conj(grad)) / (1 + identity)
+    inner = _lower_half(adjoint(factor) @ np.conj(grad))
     inverse = np.linalg.inv(factor)
     whole = adjoint(inverse) @ inner @ inverse
     # NumPy reads the lower triangle alone, so that is where the gradient belongs.
-    return np.conj(np.tril(whole + adjoint(whole)) / (1 + identity))
+    return np.conj(_lower_half(whole + adjoint(whole)))
+
+
+def _lower_half(matrices: Any) -> Any:
+    """The lower triangle, with half of the diagonal."""
+    return np.tril(matrices) / (1 + np.eye(matrices.shape[-1]))
 
 
 def _slogdet(grads: Any, result: Any, matrix: Any) -> Any:
     """log det A changes by tr(A^-1 dA), whose imaginary part turns a complex sign."""
     grad_sign, grad_log = grads
-    sign = result[0]
+    sign, _ = result
     weight = np.asarray(grad_log + 1j * np.imag(grad_sign * sign))
     return weight[..., None, None] * np.linalg.inv(matrix).mT
 
 
 def _solve(grad: Any, solution: Any, matrix: Any, right_side: Any) -> tuple[Any, Any]:
-    """autograd mistakes the right side for vectors where it has fewer axes than the matrices."""
+    """For X = A^-1 B: A^-H G with respect to B, and minus that times X^H with respect to A.
+
+    autograd mistakes the right side for vectors where it has fewer axes than the matrices.
+    """
     if np.ndim(right_side) == 1:
         grad_matrix, grad_column = _solve(grad[..., None], solution[..., None], matrix, None)
         return grad_matrix, grad_column[..., 0]
@@ -56,9 +63,11 @@ def _solve(grad: Any, solution: Any, matrix: Any, right_side: Any) -> tuple[Any,
 
 
 def _eigvalsh(grad: Any, _: Any, matrix: Any, UPLO: Any = "L") -> Any:
+    """autograd's rule for `eigh`, with no gradient on the eigenvectors."""
     values, vectors = np.linalg.eigh(matrix, UPLO)
-    rule = primitive_vjps[linalg.eigh]((0,), (values, vectors), (matrix, UPLO), {})
-    return rule((grad, np.zeros_like(vectors)))[0]
+    pullback = primitive_vjps[linalg.eigh]((0,), (values, vectors), (matrix, UPLO), {})
+    (grad_matrix,) = pullback((grad, np.zeros_like(vectors)))
+    return grad_matrix
 
 
 def _singular_values(grad: Any, _: Any, matrix: Any) -> Any:
@@ -70,13 +79,15 @@ def _singular_values(grad: Any, _: Any, matrix: Any) -> Any:
 def _svd(
     grad: Any, result: Any, matrix: Any, full_matrices: bool = True, compute_uv: bool = True
 ) -> Any:
+    """The rule of the singular values if only they are used, and else autograd's own."""
     if not compute_uv:
         return _singular_values(grad, result, matrix)
     grad_left, grad_values, grad_right = grad
     if not (grad_left.any() or grad_right.any()):
         return _singular_values(grad_values, result, matrix)
-    rule = primitive_vjps[linalg.svd]((0,), result, (matrix, full_matrices), {})
-    return rule(grad)[0]
+    pullback = primitive_vjps[linalg.svd]((0,), result, (matrix, full_matrices), {})
+    (grad_matrix,) = pullback(grad)
+    return grad_matrix
 
 
 def _sqrtm(grad: Any, root: Any, *_: Any, **__: Any) -> Any:
@@ -102,23 +113,29 @@ def _norm(
 
 
 def _vector_norm_slopes(array: Any, norm: Any, order: float, axis: int) -> Any:
+    """conj(sign x) (|x| / norm)^(p - 1) for the order p, with its limits at 0 and infinity."""
     sizes = np.abs(array)
     phases = np.conj(np.sign(array))
     if order == 0:  # it counts entries
         return np.zeros(array.shape)
     if np.isinf(order):
         return phases * _shares_of_extreme(sizes, order, axis)
-    ratios = np.divide(sizes, norm, out=np.ones(array.shape), where=(sizes > 0) & (norm > 0))
+    is_defined = (sizes > 0) & (norm > 0)
+    ratios = np.divide(sizes, norm, out=np.ones(array.shape), where=is_defined)
     return phases * ratios ** (order - 1)
 
 
 def _matrix_norm_slopes(matrices: Any, order: Any) -> Any:
+    """The slopes of a norm over the last two axes, of the order "nuc", ±2, ±1 or ±infinity."""
     if order == "nuc":
         return _singular_values(np.ones(min(matrices.shape[-2:])), None, matrices)
     if abs(order) == 2:
         values = np.linalg.svd(matrices, compute_uv=False)
         return _singular_values(_shares_of_extreme(values, order, -1), None, matrices)
-    summed_axis, compared_axis = (-2, -1) if abs(order) == 1 else (-1, -2)
+
+    # The order ±1 compares the sums of the columns, and ±infinity those of the rows.
+    summed_axis = -2 if abs(order) == 1 else -1
+    compared_axis = -1 if abs(order) == 1 else -2
     sums = np.abs(matrices).sum(axis=summed_axis, keepdims=True)
     return np.conj(np.sign(matrices)) * _shares_of_extreme(sums, order, compared_axis)
 

@@ -1,11 +1,17 @@
-"""The domain of a CVXPY expression, which a solver imposes but `Expression.value` ignores."""
+"""The domain of a CVXPY expression, which a solver imposes but `Expression.value` ignores.
+
+For example, -log(x) has the domain x >= 0, and no value outside it. `Extended` turns it into the
+values -log(max(x, 1e-30)) and the condition -x <= 0, both of which a gradient method can follow.
+"""
 
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
-_INSIDE = 1e-30  # of a bound: far below any amplitude or power, yet its powers do not overflow
+# How far inside its bound an argument is clipped. That is far below any amplitude or power, yet
+# its negative powers do not overflow.
+_INSIDE = 1e-30
 
 
 class Clipped(cp.maximum):  # type: ignore[misc]
@@ -13,52 +19,58 @@ class Clipped(cp.maximum):  # type: ignore[misc]
 
 
 class Extended:
-    """An expression of variables, split into its values and its domain.
+    """An expression of variables, split into values that exist everywhere, and its domain.
 
     Attributes:
         values: Equal to the expression in its domain. Outside, each atom keeps its edge's value.
-        conditions: Vectors whose entries are all at most zero just in the domain.
+        conditions: Vector expressions. The domain is where all their entries are at most zero.
         equalities: Expressions that are zero in the domain, such as a matrix less its adjoint.
     """
 
     def __init__(self, expression: Any) -> None:
         self.conditions: list[Any] = []
         self.equalities: list[Any] = []
-        self._done: dict[int, Any] = {}  # an expression may use one part many times
+        self._extended_by_id: dict[int, Any] = {}  # an expression may use one part many times
         self.values = self._extend(expression)
 
     def _extend(self, node: Any) -> Any:
+        """A part of the expression, extended beyond its domain, which is recorded once."""
         if not node.args or node.is_constant():
             return node
-        if id(node) not in self._done:
-            self._done[id(node)] = self._extend_atom(node)
-        return self._done[id(node)]
+        if id(node) not in self._extended_by_id:
+            self._extended_by_id[id(node)] = self._extend_atom(node)
+        return self._extended_by_id[id(node)]
 
     def _extend_atom(self, atom: Any) -> Any:
+        """The atom on its extended and clipped arguments; the same object if none has changed."""
         arguments = [self._extend(argument) for argument in atom.args]
-        for rule in atom._domain():  # noqa: SLF001 (`domain` also lists the arguments' rules)
-            if not rule.variables():
+        for constraint in atom._domain():  # noqa: SLF001 (`domain` adds those of the arguments)
+            if not constraint.variables():
                 continue
-            if isinstance(rule, cp.constraints.PSD):
-                matrix = rule.args[0]
+            if isinstance(constraint, cp.constraints.PSD):
+                matrix = constraint.args[0]
                 self._add_condition(cp.lambda_max(-(matrix + matrix.H) / 2))
-            elif not isinstance(rule, cp.constraints.Inequality):
-                self.equalities.append(rule.expr)
-            elif not rule.expr.is_nonpos():
-                self._add_lower_bound(atom, rule, arguments)
+            elif not isinstance(constraint, cp.constraints.Inequality):
+                self.equalities.append(constraint.expr)
+            elif not constraint.expr.is_nonpos():  # or else it always holds
+                self._add_lower_bound(atom, constraint, arguments)
+
         if all(new is old for new, old in zip(arguments, atom.args, strict=True)):
             return atom
         return atom.copy(arguments)
 
-    def _add_lower_bound(self, atom: Any, rule: Any, arguments: list[Any]) -> None:
-        """Take in the rule bound <= argument, and clip that one of the arguments."""
-        bound, bounded = rule.args
-        position = next((i for i, each in enumerate(atom.args) if each is bounded), 0)
+    def _add_lower_bound(self, atom: Any, constraint: Any, arguments: list[Any]) -> None:
+        """Record the atom's constraint `bound <= argument`, and clip that one of `arguments`."""
+        bound, bounded = constraint.args
+        positions = [i for i, argument in enumerate(atom.args) if argument is bounded]
+        position = positions[0] if positions else 0
         edge = float(bound.value)
-        inside = max(edge + _INSIDE, np.nextafter(edge, np.inf))
-        arguments[position] = Clipped(arguments[position], inside)
-        # A solver reads the power of a convex function as that of its positive part.
-        if rule.is_dcp():
+        just_inside = max(edge + _INSIDE, np.nextafter(edge, np.inf))
+        arguments[position] = Clipped(arguments[position], just_inside)
+
+        # A lower bound on a convex argument is no condition: a solver reads the power of such a
+        # function as that of its positive part.
+        if constraint.is_dcp():
             self._add_condition(edge - self._extend(bounded))
 
     def _add_condition(self, excess: Any) -> None:
