@@ -186,3 +186,15 @@ def test_jones_matrices_stand_in_place_of_gains():
     paths = Paths(Array((1, 1)), departure=[X, Y], arrival=[Y, Z], jones=np.ones((2, 2, 2)))
     moved = replace(paths, array=Array((3, 1)))
     assert moved.gain is None and moved.size == 2 and moved.jones.shape == (2, 2, 2)
+
+
+def test_a_warning_points_at_the_line_that_made_the_pattern():
+    theta, phi = np.meshgrid(THETA, PHI, indexing="ij")
+    upwards = np.maximum(np.cos(theta), 0)
+    displaced = np.sin(theta) * np.exp(2j * np.pi * np.sin(theta) * np.cos(phi))
+    with pytest.warns(InputWarning) as caught:
+        FieldPattern(lambda theta, phi: np.maximum(np.cos(theta), 0))
+        GridPattern(THETA, PHI, upwards)
+        GridPattern(THETA, PHI, 9 * np.sin(theta))
+        GridPattern(THETA, PHI, components=[displaced, 0 * displaced])
+    assert [warning.filename for warning in caught] == [__file__] * 4

@@ -1,4 +1,4 @@
-"""Which patterns are known to be the same antenna, now and later.
+"""Telling whether two patterns are the same antenna, and whether one has changed.
 
 A user's function, or a subclass, can change its answers at any time, and its `==` may overlook a
 parameter. So only the package's own classes of plain numbers are known by their content.
@@ -19,27 +19,27 @@ from secmimo.scene.patterns import CosinePattern, Pattern, TablePattern
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Complex, Real
 
-_PROBES = caps.fibonacci(256, np.pi)  # directions about 13 degrees apart
+# The directions in which a user's pattern is watched, about 13 degrees apart.
+_PROBES = caps.fibonacci(256, np.pi)
 
 
 class PatternWatch:
-    """Remembers what the patterns that hold a user's code give in some directions."""
+    """Notices when a pattern that holds a user's code changes its values in some directions."""
 
     def __init__(self, patterns: Iterable[Pattern | TwoAnglePattern]) -> None:
-        distinct = {id(pattern): pattern for pattern in patterns}
-        self._watched = [
-            (pattern, _probe(pattern)) for pattern in distinct.values() if content(pattern) is None
-        ]
+        distinct = {id(pattern): pattern for pattern in patterns}.values()
+        changeable = [pattern for pattern in distinct if content(pattern) is None]
+        self._watched = [(pattern, _probe(pattern)) for pattern in changeable]
 
     def has_changed(self) -> bool:
-        """Whether one of them now gives something else."""
+        """Whether any watched pattern gives other values than when the watch was made."""
         return any(_probe(pattern) != earlier for pattern, earlier in self._watched)
 
 
 def content(pattern: Pattern | TwoAnglePattern) -> Hashable | None:
     """A key that only patterns with the same values share; None if it holds a user's code."""
     if type(pattern) in (CosinePattern, Tr38901Pattern, IsotropicPattern):
-        return pattern
+        return pattern  # these compare and hash by their fields
     if type(pattern) is TablePattern:
         return TablePattern, _digest(pattern.angles), _digest(pattern.gains)
     if type(pattern) is GridPattern:
@@ -49,7 +49,7 @@ def content(pattern: Pattern | TwoAnglePattern) -> Hashable | None:
 
 
 def same_pattern(first: Pattern | TwoAnglePattern, second: Pattern | TwoAnglePattern) -> bool:
-    """Whether one can stand for the other."""
+    """Whether two patterns are one object, or are known to have the same values."""
     if first is second:
         return True
     key = content(first)
@@ -57,9 +57,11 @@ def same_pattern(first: Pattern | TwoAnglePattern, second: Pattern | TwoAnglePat
 
 
 def _probe(pattern: Pattern | TwoAnglePattern) -> bytes:
+    """The pattern's values in the probing directions, as bytes that are quick to compare."""
     if isinstance(pattern, TwoAnglePattern):
         return np.asarray(pattern.field(_PROBES)).tobytes()
-    return np.asarray(pattern.amplitude(_PROBES[:, 2])).tobytes()
+    cosines = _PROBES[:, 2]
+    return np.asarray(pattern.amplitude(cosines)).tobytes()
 
 
 def _digest(values: Real | Complex | None) -> bytes | None:

@@ -1,4 +1,4 @@
-"""Rotationally symmetric antenna patterns."""
+"""Antenna patterns that are symmetric about the boresight, and so depend on one angle."""
 
 from __future__ import annotations
 
@@ -16,6 +16,18 @@ from secmimo.errors import InputError
 from secmimo.scene.read_only import ReadOnlyCopies
 from secmimo_solvers.arrays import Real
 
+# A cosine below this counts as the horizon, where the slope for p < 1 would overflow.
+_LEAST_COSINE = 1e-150
+
+# A slope is taken at a cosine this far from 1 or -1, where its formula gives 0 / 0.
+_POLE_MARGIN = 1e-12
+
+# A user's function is checked at so many angles, one every quarter of a degree.
+_PROBE_ANGLES = 721
+
+# Radians by which a table's ends may miss 0 and pi, as when pi is printed with six decimals.
+_END_TOLERANCE = 1e-6
+
 
 class Pattern(ABC):
     """An antenna's field gain against the cosine of the angle off its boresight."""
@@ -26,7 +38,7 @@ class Pattern(ABC):
 
     @abstractmethod
     def slope(self, cosine: Real) -> Real:
-        """The derivative of `amplitude` by the cosine, elementwise."""
+        """The derivative of `amplitude` with respect to the cosine, elementwise."""
 
 
 @dataclass(frozen=True)
@@ -60,60 +72,75 @@ class CosinePattern(Pattern):
         return np.asarray(_cosine_amplitude(self, cosine, np))
 
     def slope(self, cosine: Real) -> Real:
-        front = cosine > 1e-150  # nearer the horizon, the slope for p < 1 would overflow
-        safe, peak = np.where(front, cosine, 1.0), peak_amplitude(self)
-        slope = front * (peak * self.directivity) * safe ** (self.directivity - 1)
-        if self.floor:
-            slope *= (1 - self.floor) * peak * safe**self.directivity / self.amplitude(safe)
-        return np.asarray(slope)
+        p = self.directivity
+        peak = peak_amplitude(self)
+        is_in_front = cosine > _LEAST_COSINE
+        safe_cosine = np.where(is_in_front, cosine, 1.0)
+        slope = peak * p * safe_cosine ** (p - 1)
+        if self.floor:  # the chain rule through sqrt((1 - floor) lobe^2 + floor)
+            slope *= (1 - self.floor) * peak * safe_cosine**p / self.amplitude(safe_cosine)
+        return np.where(is_in_front, slope, 0.0)
 
 
 def has_cosine_formula(pattern: Pattern) -> TypeGuard[CosinePattern]:
-    """Whether it is a `CosinePattern`, and not of a subclass with a formula of its own."""
+    """Whether the pattern is a `CosinePattern`, and no subclass with a formula of its own."""
     return type(pattern).amplitude is CosinePattern.amplitude
 
 
 def peak_amplitude(pattern: CosinePattern) -> float:
-    """The square root of G0."""
-    return float(((1 - pattern.floor) / (4 * pattern.directivity + 2) + pattern.floor) ** -0.5)
+    """sqrt(G0), the amplitude on the boresight, at which the mean gain over the sphere is one."""
+    mean_of_shape = (1 - pattern.floor) / (4 * pattern.directivity + 2) + pattern.floor
+    return float(mean_of_shape**-0.5)
 
 
 def _cosine_amplitude(pattern: CosinePattern, cosine: Any, xp: Any) -> Any:
+    """sqrt(G0 ((1 - floor) [cos]_+^(2p) + floor)), with `xp` as numpy or autograd.numpy."""
     # Masking before the power keeps [0]^0 at 0, and autograd's gradient finite.
-    front = cosine > 0
-    lobe = front * xp.where(front, cosine, 1.0) ** pattern.directivity
+    is_in_front = cosine > 0
+    safe_cosine = xp.where(is_in_front, cosine, 1.0)
+    lobe = xp.where(is_in_front, safe_cosine**pattern.directivity, 0.0)
     if pattern.floor:
         lobe = xp.sqrt((1 - pattern.floor) * lobe**2 + pattern.floor)
     return peak_amplitude(pattern) * lobe
 
 
 def traced_amplitude(pattern: Pattern, cosine: Any) -> Any:
-    """`Pattern.amplitude` for autograd to differentiate."""
+    """`pattern.amplitude(cosine)` in a form that autograd can differentiate.
+
+    autograd traces the cosine formula itself, which checks `CosinePattern.slope`. Any other pattern
+    is one step to it, with `pattern.slope` as the derivative.
+    """
     import autograd.numpy as anp
     from autograd.extend import defvjp, primitive
 
     if has_cosine_formula(pattern):
         return _cosine_amplitude(pattern, cosine, anp)
+
+    def make_pullback(_: Real, at: Real) -> Callable[[Real], Real]:
+        return lambda grad_amplitude: grad_amplitude * pattern.slope(at)
+
     amplitude = primitive(pattern.amplitude)
-    defvjp(amplitude, lambda _, at: lambda outer: outer * pattern.slope(at))
+    defvjp(amplitude, make_pullback)
     return amplitude(cosine)
 
 
 class _AnglePattern(Pattern):
-    """A pattern that is stated against the angle."""
+    """A pattern that is stated against the angle off boresight, and not against its cosine."""
 
     @abstractmethod
-    def _field(self, angle: Real) -> Real: ...
+    def _amplitude_at(self, angle: Real) -> Real:
+        """The square root of the power gain, at radians from 0 to pi."""
 
     @abstractmethod
-    def _derivative(self, angle: Real) -> Real: ...
+    def _slope_at(self, angle: Real) -> Real:
+        """The derivative of that amplitude with respect to the angle."""
 
     def amplitude(self, cosine: Real) -> Real:
-        return self._field(np.arccos(np.clip(cosine, -1, 1)))
+        return self._amplitude_at(np.arccos(np.clip(cosine, -1, 1)))
 
     def slope(self, cosine: Real) -> Real:
-        angle = np.arccos(np.clip(cosine, -1 + 1e-12, 1 - 1e-12))  # 0/0 at the poles
-        return np.asarray(-self._derivative(angle) / np.sin(angle))
+        angle = np.arccos(np.clip(cosine, -1 + _POLE_MARGIN, 1 - _POLE_MARGIN))
+        return np.asarray(-self._slope_at(angle) / np.sin(angle))
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,28 +155,31 @@ class FunctionPattern(_AnglePattern):
     gain: Callable[[Any], Any]
 
     def __post_init__(self) -> None:
-        angles = np.linspace(0, np.pi, 721)
+        angles = np.linspace(0, np.pi, _PROBE_ANGLES)
         try:
             gains = checks.real("gain", self.gain(angles), angles.size)
             if gains.min() < 0:
                 raise InputError(f"gain: must be linear, not dB, but it reaches {gains.min():g}")
-            checks.real("gain (its derivative)", self._derivative(angles[1:-1]), None)
+            checks.real("gain (its derivative)", self._slope_at(angles[1:-1]), None)
         except InputError:
             raise
         except (TypeError, AttributeError, ValueError) as error:
             message = f"gain: expected an elementwise function in autograd.numpy ({error})"
             raise InputError(message) from error
 
-    def _field(self, angle: Real) -> Real:
+    def _amplitude_at(self, angle: Real) -> Real:
         return np.asarray(np.sqrt(self.gain(angle)), dtype=float)
 
-    def _derivative(self, angle: Real) -> Real:
+    def _slope_at(self, angle: Real) -> Real:
         from autograd import elementwise_grad
 
-        field = self._field(angle)
+        def gain(at: Any) -> Any:
+            return self.gain(at) + 0 * at  # or autograd would warn of a constant gain
+
+        amplitude = self._amplitude_at(angle)
         with np.errstate(divide="ignore", invalid="ignore"):  # only in a null, which is masked
-            slope = elementwise_grad(lambda at: self.gain(at) + 0 * at)(angle) / (2 * field)
-        return np.where(field > 0, slope, 0.0)
+            slope = elementwise_grad(gain)(angle) / (2 * amplitude)
+        return np.where(amplitude > 0, slope, 0.0)
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -169,7 +199,7 @@ class TablePattern(ReadOnlyCopies, _AnglePattern):
         values = checks.real("gains", gains, knots.size)
         if knots.size < 2 or (np.diff(knots) <= 0).any():
             raise InputError("angles: expected two or more, strictly rising")
-        if abs(knots[0]) > 1e-6 or abs(knots[-1] - np.pi) > 1e-6:
+        if abs(knots[0]) > _END_TOLERANCE or abs(knots[-1] - np.pi) > _END_TOLERANCE:
             raise InputError("angles: must run from 0 to pi radians (180 degrees)")
         if values.min() < 0:
             raise InputError(f"gains: must be linear, not dB, but they reach {values.min():g}")
@@ -177,12 +207,13 @@ class TablePattern(ReadOnlyCopies, _AnglePattern):
 
     @cached_property
     def _spline(self) -> Any:
+        """The amplitude against the angle. It is monotone between samples, so never negative."""
         from scipy.interpolate import PchipInterpolator
 
         return PchipInterpolator(self.angles, np.sqrt(self.gains))
 
-    def _field(self, angle: Real) -> Real:
+    def _amplitude_at(self, angle: Real) -> Real:
         return np.asarray(self._spline(angle))
 
-    def _derivative(self, angle: Real) -> Real:
-        return np.asarray(self._spline(angle, 1))
+    def _slope_at(self, angle: Real) -> Real:
+        return np.asarray(self._spline(angle, nu=1))

@@ -1,4 +1,4 @@
-"""Copies of immutable objects stay immutable."""
+"""A base class that keeps the arrays of a frozen object read-only in its copies."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import numpy as np
 
 
 class ReadOnlyCopies:
-    """Keeps the arrays of a deep or unpickled copy read-only, if a frozen class declares them.
+    """Makes the array fields of a frozen dataclass read-only again in a deep or unpickled copy.
 
     NumPy makes such copies writeable. A change in place would then pass by the class's checks,
     and by what was computed from the old values, such as a spline or a problem's channel.
