@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 from secmimo.errors import InfeasibleError, InputError, InputWarning, SolverError
 from secmimo.io.channels.load import load_channels
+from secmimo.io.far_fields.load import load_pattern
 from secmimo.io.paths import load_paths, save_paths
-from secmimo.io.patterns import load_pattern
 from secmimo.io.results import load_design, load_result, save_orientations, save_result
 from secmimo.io.scenario import load_problem, save_problem
 from secmimo.io.tracers import paths_from_deepmimo, paths_from_sionna

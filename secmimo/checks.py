@@ -1,11 +1,17 @@
-"""Validation of input. Each function returns the clean value or raises `InputError`."""
+"""Validation of input, and the limits on a problem's size.
+
+A check takes the name of a field and its value. It returns the value in a clean form, or raises
+an `InputError` whose message starts with that name:
+
+    noise = checks.positive("noise", noise)  # InputError: noise: must be above zero, got -1
+"""
 
 import math
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from numbers import Integral
 from numbers import Real as RealNumber
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,57 +33,70 @@ MAX_COLUMNS = 1024  # streams of all messages together
 MAX_SNR_DB = 200  # beyond it, double precision cannot hold a null
 
 _LARGEST = 1e100  # so that squares and products cannot overflow
+_MAX_DBM = 300  # either way; such watts, and their ratios, stay far below `_LARGEST`
+_ANGLE_ROUND_OFF = 1e-12  # radians by which an angle converted from degrees may pass its limit
+_UNIT_TOLERANCE = 1e-6  # on the length of a unit vector; single precision passes
+_MAX_QUOTED = 60  # characters of a value in a message
+
+
+# Numbers
 
 
 def number(field: str, value: object, low: float = -_LARGEST, high: float = _LARGEST) -> float:
-    """A finite number from `low` to `high`."""
+    """A finite number from `low` to `high`. True and False are not numbers."""
     if isinstance(value, bool) or not isinstance(value, RealNumber):
         raise InputError(f"{field}: expected a number, got {brief(value)}")
     if not isinstance(value, Integral) and not math.isfinite(value):
         raise InputError(f"{field}: must be finite, got {value}")
-    if value < -_LARGEST or not value <= _LARGEST:
+
+    given = cast(float, value)  # not converted yet, as a huge integer would overflow
+    if not -_LARGEST <= given <= _LARGEST:
         raise InputError(f"{field}: must be at most {_LARGEST:g} in size, got {brief(value)}")
-    if value < low or not value <= high:
-        span = f"from {low:g} to {high:g}" if high < _LARGEST else f"at least {low:g}"
-        raise InputError(f"{field}: must be {span}, got {value}")
-    return float(value)
+    if not low <= given <= high:
+        allowed = f"from {low:g} to {high:g}" if high < _LARGEST else f"at least {low:g}"
+        raise InputError(f"{field}: must be {allowed}, got {value}")
+    return float(given)
 
 
 def positive(field: str, value: object) -> float:
     """A finite number above zero."""
-    if (clean := number(field, value)) <= 0:
+    clean = number(field, value)
+    if clean <= 0:
         raise InputError(f"{field}: must be above zero, got {value}")
     return clean
 
 
 def dbm(field: str, value: object) -> float:
     """A power level in dBm."""
-    return number(field, value, -300, 300)
+    return number(field, value, -_MAX_DBM, _MAX_DBM)
 
 
 def count(field: str, value: object, low: int = 1, high: int | None = None) -> int:
     """A whole number from `low` to `high`."""
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise InputError(f"{field}: expected a whole number, got {brief(value)}")
-    if int(value) < low:
+    clean = int(value)
+    if clean < low:
         raise InputError(f"{field}: must be at least {low}, got {value}")
-    if high is not None and int(value) > high:
+    if high is not None and clean > high:
         raise InputError(f"{field}: {value} is past the limit of {high}")
-    return int(value)
-
-
-def generator(field: str, seed: object) -> np.random.Generator:
-    """The generator itself, or a new one from a whole number."""
-    if isinstance(seed, np.random.Generator):
-        return seed
-    return np.random.default_rng(count(field, seed, 0))
+    return clean
 
 
 def zenith(field: str, value: object) -> float:
     """An angle in radians from 0 to pi/2."""
-    if not 0 <= (clean := number(field, value)) <= math.pi / 2 + 1e-12:
-        raise InputError(f"{field}: must be from 0 to pi/2 radians (90 degrees), got {value}")
-    return min(clean, math.pi / 2)
+    return angle(field, value, math.pi / 2, "pi/2 radians (90 degrees)")
+
+
+def angle(field: str, value: object, largest: float, largest_in_words: str) -> float:
+    """An angle in radians from 0 to `largest`, to which an excess by round-off is clipped."""
+    clean = number(field, value)
+    if not 0 <= clean <= largest + _ANGLE_ROUND_OFF:
+        raise InputError(f"{field}: must be from 0 to {largest_in_words}, got {value}")
+    return min(clean, largest)
+
+
+# Words and objects
 
 
 def choice(field: str, value: object, options: Collection[str]) -> str:
@@ -95,14 +114,24 @@ def instance(field: str, value: object, kind: type[T]) -> T:
 
 
 def items(field: str, values: object, kind: type[T]) -> tuple[T, ...]:
-    """A list of objects of the given class."""
+    """A list of objects of the given class, as a tuple."""
     if isinstance(values, str | dict) or not isinstance(values, Iterable):
         raise InputError(f"{field}: expected a list, got {brief(values)}")
     return tuple(instance(f"{field}[{i}]", value, kind) for i, value in enumerate(values))
 
 
+def generator(field: str, seed: object) -> np.random.Generator:
+    """A random generator: the given one, or a new one from a whole number."""
+    if isinstance(seed, np.random.Generator):
+        return seed
+    return np.random.default_rng(count(field, seed, low=0))
+
+
+# Arrays
+
+
 def plain(field: str, value: object) -> NDArray[Any]:
-    """Any array-like as a plain array, unless that would lose what it means."""
+    """Any array-like as a NumPy array. Masked and sparse ones would lose their meaning."""
     if isinstance(value, np.ndarray) and np.any(getattr(value, "mask", False)):
         raise InputError(f"{field}: has masked entries; fill them with the values that you mean")
     if hasattr(value, "toarray"):
@@ -115,42 +144,106 @@ def plain(field: str, value: object) -> NDArray[Any]:
 
 def real(field: str, value: object, *shape: int | None) -> Real:
     """A read-only copy of a finite real array. None in the shape is any length."""
-    return _array(field, value, shape, np.float64, "iuf", "real numbers")
+    return _array(field, value, shape, dtype=np.float64, kinds="iuf", expected="real numbers")
 
 
 def complex_(field: str, value: object, *shape: int | None) -> Complex:
     """A read-only copy of a finite complex array. None in the shape is any length."""
-    return _array(field, value, shape, np.complex128, "iufc", "numbers")
+    return _array(field, value, shape, dtype=np.complex128, kinds="iufc", expected="numbers")
 
 
 def matrix(field: str, value: object) -> Complex:
     """A read-only copy of a finite complex matrix that is not empty."""
-    if (clean := complex_(field, value, None, None)).size == 0:
+    clean = complex_(field, value, None, None)
+    if clean.size == 0:
         raise InputError(f"{field}: is empty (shape {clean.shape})")
     return clean
 
 
+def directions(field: str, value: object, rows: int | None = None) -> Real:
+    """A read-only copy of unit vectors (rows, 3)."""
+    clean = real(field, value, rows, 3)
+    lengths = np.sqrt(caps.dot(clean, clean))
+    errors = np.abs(lengths - 1)
+    if errors.max(initial=0) > _UNIT_TOLERANCE:
+        row = int(errors.argmax())
+        raise InputError(
+            f"{field}[{row}]: not a unit vector; its length is off by {errors[row]:.3g}"
+        )
+    return clean
+
+
 def one_or_each(field: str, limits: Real, entries: int) -> Real:
-    """One limit for all entries of a load, or one for each."""
+    """The limits on a constraint that has so many entries: one for all, or one for each."""
     if limits.size not in (1, entries):
         raise InputError(f"{field}: has {limits.size} entries, its load {entries}")
     return limits
 
 
+def _array(
+    field: str,
+    value: object,
+    shape: tuple[int | None, ...],
+    *,
+    dtype: type,
+    kinds: str,
+    expected: str,
+) -> NDArray[Any]:
+    """A read-only copy of a finite array, in C order.
+
+    Args:
+        field: The name in messages.
+        value: The array-like to check.
+        shape: The length that each axis must have, or None for any.
+        dtype: The type of the copy.
+        kinds: The letters of NumPy's `dtype.kind` that may be converted to that type.
+        expected: Those kinds in words, for the message.
+    """
+    given = plain(field, value)
+    if given.size and given.dtype.kind not in kinds:
+        raise InputError(f"{field}: expected {expected}, got {brief(value)}")
+    if not _has_shape(given, shape):
+        lengths = ", ".join("any" if length is None else str(length) for length in shape)
+        raise InputError(f"{field}: expected shape ({lengths}), got {given.shape}")
+
+    clean: NDArray[Any] = np.array(given, dtype=dtype, order="C")
+    is_finite = np.abs(clean) <= _LARGEST  # false for NaN too
+    if not is_finite.all():
+        index = np.argwhere(~is_finite)[0].tolist()
+        raise InputError(f"{field}: must be finite, but entry {index} is {clean[tuple(index)]}")
+    clean.flags.writeable = False
+    return clean
+
+
+def _has_shape(array: NDArray[Any], shape: tuple[int | None, ...]) -> bool:
+    if array.ndim != len(shape):
+        return False
+    return all(wanted in (None, length) for wanted, length in zip(shape, array.shape, strict=True))
+
+
+# Antenna numbers
+
+
 def indices(field: str, value: object) -> Index:
     """One antenna's number, counted from zero, or a list of distinct ones that is not empty."""
-    value = [value] if isinstance(value, Integral) else value
-    clean: Index = _array(field, value, (None,), np.intp, "iu", "a list of whole numbers")
-    if clean.size == 0 or clean.min() < 0 or np.unique(clean).size < clean.size:
+    if isinstance(value, Integral):
+        value = [value]
+    clean: Index = _array(
+        field, value, (None,), dtype=np.intp, kinds="iu", expected="a list of whole numbers"
+    )
+    has_repeats = np.unique(clean).size < clean.size
+    if clean.size == 0 or clean.min() < 0 or has_repeats:
         raise InputError(f"{field}: expected distinct antenna numbers from 0, got {brief(value)}")
     return clean
 
 
 def groups(field: str, value: object) -> tuple[Index, ...]:
     """One or more lists of antenna numbers."""
-    if not (lists := items(field, value, object)):
+    lists = items(field, value, object)
+    if not lists:
         raise InputError(f"{field}: needs at least one group")
-    if any(isinstance(group, Integral) for group in lists):  # one group, or many of one antenna?
+    # [0, 1] could be one group of two antennas, or two groups of one.
+    if any(isinstance(group, Integral) for group in lists):
         raise InputError(f"{field}: expected a list of lists, such as [[0, 1], [2, 3]]")
     return tuple(indices(f"{field}[{i}]", group) for i, group in enumerate(lists))
 
@@ -162,19 +255,12 @@ def within(field: str, antennas: Index, size: int) -> Index:
     return antennas
 
 
-def directions(field: str, value: object, rows: int | None = None) -> Real:
-    """Unit vectors (rows, 3)."""
-    clean = real(field, value, rows, 3)
-    error = np.abs(np.sqrt(caps.dot(clean, clean)) - 1)
-    if (worst := error.max(initial=0)) > 1e-6:
-        row = int(error.argmax())
-        raise InputError(f"{field}[{row}]: not a unit vector; its length is off by {worst:.3g}")
-    return clean
+# Tools for the code that checks
 
 
 @contextmanager
 def located(prefix: str) -> Iterator[None]:
-    """Put the place before the message of an `InputError`."""
+    """Put a prefix, such as a file's name, before the message of an `InputError` in the block."""
     try:
         yield
     except InputError as error:
@@ -182,33 +268,14 @@ def located(prefix: str) -> Iterator[None]:
 
 
 def store(target: object, **fields: object) -> None:
-    """Put the clean values into a frozen dataclass."""
+    """Set fields of a frozen dataclass, as its constructor does with the checked values."""
     for name, value in fields.items():
         object.__setattr__(target, name, value)
 
 
-def _array(
-    field: str, value: object, shape: tuple[int | None, ...], dtype: type, kinds: str, words: str
-) -> NDArray[Any]:
-    raw = plain(field, value)
-    if raw.dtype.kind not in kinds and raw.size:
-        raise InputError(f"{field}: expected {words}, got {brief(value)}")
-    if raw.ndim != len(shape) or not all(map(_fits, shape, raw.shape)):
-        wanted = ", ".join("any" if length is None else str(length) for length in shape)
-        raise InputError(f"{field}: expected shape ({wanted}), got {raw.shape}")
-    clean: NDArray[Any] = np.array(raw, dtype=dtype, order="C")
-    if not np.abs(clean).max(initial=0) <= _LARGEST:
-        where = tuple(int(i) for i in np.argwhere(~(np.abs(clean) <= _LARGEST))[0])
-        raise InputError(f"{field}: must be finite, but entry {list(where)} is {clean[where]}")
-    clean.flags.writeable = False
-    return clean
-
-
-def _fits(wanted: int | None, length: int) -> bool:
-    return wanted is None or wanted == length
-
-
 def brief(value: object) -> str:
-    """The value on one short line, for a message."""
+    """The `repr` of a value on one short line, for a message."""
     text = " ".join(repr(value).split())
-    return text if len(text) <= 60 else text[:57] + "..."
+    if len(text) <= _MAX_QUOTED:
+        return text
+    return text[: _MAX_QUOTED - len("...")] + "..."

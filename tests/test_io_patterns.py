@@ -7,9 +7,10 @@ import pytest
 
 from secmimo import Array, CosinePattern, InputError, TablePattern
 from secmimo.errors import InputWarning
+from secmimo.io.far_fields.load import load_pattern
 from secmimo.io.fields import Fields
 from secmimo.io.links import LinkReader, write_link
-from secmimo.io.patterns import load_pattern, parse_pattern, write_pattern
+from secmimo.io.patterns import parse_pattern, write_pattern
 from secmimo.scene.field_patterns import FieldPattern, GridPattern, IsotropicPattern, Tr38901Pattern
 from secmimo_solvers import caps
 

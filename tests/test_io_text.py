@@ -12,7 +12,8 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from secmimo import InputError
 from secmimo.io.atomic import atomic_write
 from secmimo.io.csv_matrix.read import read_matrix
-from secmimo.io.text import MAX_TEXT_BYTES, read_document
+from secmimo.io.documents import read_document
+from secmimo.io.text import MAX_TEXT_BYTES
 
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
 MATRIX = np.array([[1e-5 - 2e-6j, -0.25, 3j], [1.5 + 0.5j, 2, -1 - 1j]])

@@ -7,7 +7,7 @@ import pytest
 
 import secmimo
 from secmimo import Array, Cluster, InputError, Node, Paths, Problem, load_problem, save_problem
-from secmimo.io import tables
+from secmimo.io import csv_table
 from secmimo.io.named_arrays import common
 from secmimo.io.text import MAX_TEXT_BYTES
 from test_io_results import make_result
@@ -104,7 +104,7 @@ def test_a_binary_result_past_the_limit_is_refused(tmp_path, monkeypatch, suffix
 
 
 def test_a_path_table_past_the_limit_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(tables, "MAX_LINES", 3)
+    monkeypatch.setattr(csv_table, "MAX_LINES", 3)
     paths = Paths(Array((1, 1)), [1] * 3, UP * 3, UP * 3)
     with pytest.raises(InputError, match=r"not written.*number of lines"):
         secmimo.save_paths({"bob": paths}, tmp_path / "paths.csv")

@@ -1,10 +1,9 @@
-"""`secmimo sweep` and `secmimo reproduce`."""
+"""`secmimo sweep` and `secmimo reproduce`: Monte-Carlo experiments."""
 
 import argparse
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 from typing import Any
 
 from secmimo import experiments
@@ -15,30 +14,39 @@ from secmimo.statement.problem import SCATTERING
 
 
 def register(subparsers: Any) -> None:
-    """Add both commands."""
-    about = "run the Monte-Carlo experiment in a sweep file"
-    sweep = subparsers.add_parser("sweep", help=about, description=about)
-    sweep.add_argument("file", metavar="FILE", help="a TOML or JSON sweep file")
-    _add_shared(sweep)
-    sweep.set_defaults(run=_sweep)
+    """Add both commands to the parser's `subparsers`."""
+    _register_sweep(subparsers)
+    _register_reproduce(subparsers)
 
-    about = "make the figures of the paper"
-    paper = subparsers.add_parser("reproduce", help=about, description=about)
-    paper.add_argument("figures", nargs="*", metavar="FIGURE", help="fig2 to fig7 (default: all)")
-    _add_shared(paper)
-    add = partial(paper.add_argument, type=str.lower)
-    add("--method", choices=list(METHODS), default="auto", help=METHOD_HELP)
-    add(
+
+def _register_sweep(subparsers: Any) -> None:
+    summary = "run the Monte-Carlo experiment in a sweep file"
+    parser = subparsers.add_parser("sweep", help=summary, description=summary)
+    parser.set_defaults(run=_run_sweep)
+    parser.add_argument("file", metavar="FILE", help="a TOML or JSON sweep file")
+    _add_shared_flags(parser)
+
+
+def _register_reproduce(subparsers: Any) -> None:
+    summary = "make the figures of the paper"
+    parser = subparsers.add_parser("reproduce", help=summary, description=summary)
+    parser.set_defaults(run=_run_reproduce)
+    parser.add_argument("figures", nargs="*", metavar="FIGURE", help="fig2 to fig7 (default: all)")
+    _add_shared_flags(parser)
+    parser.add_argument(
+        "--method", type=str.lower, choices=list(METHODS), default="auto", help=METHOD_HELP
+    )
+    parser.add_argument(
         "--scattering",
+        type=str.lower,
         choices=SCATTERING,
         default="printed",
         help="printed (default) is the formula as the paper prints it, with far weaker echoes at "
         "receivers than at eavesdroppers; bistatic is the radar equation for both",
     )
-    paper.set_defaults(run=_reproduce)
 
 
-def _add_shared(parser: argparse.ArgumentParser) -> None:
+def _add_shared_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--out", required=True, metavar="DIR", help="a new folder, or one to resume or extend")
     add("--trials", type=int, metavar="N", help="draws at each point (default: the file's, or 100)")
@@ -46,25 +54,38 @@ def _add_shared(parser: argparse.ArgumentParser) -> None:
     add("--scheduler", metavar="ADDRESS", help="a Dask scheduler, in place of local processes")
 
 
-def _sweep(args: argparse.Namespace) -> int:
-    with _resumable():
-        results = experiments.run_sweep(args.file, args.out, **_shared(args))
-    return _report({"": results})
+def _run_sweep(args: argparse.Namespace) -> int:
+    with _resume_hint():
+        results = experiments.run_sweep(
+            args.file,
+            args.out,
+            trials=args.trials,
+            workers=args.workers,
+            scheduler=args.scheduler,
+        )
+    print(results)
+    return _exit_status(results.failed)
 
 
-def _reproduce(args: argparse.Namespace) -> int:
-    options = {"method": args.method, "scattering": args.scattering, **_shared(args)}
-    with _resumable():
-        results = experiments.reproduce(args.out, args.figures or FIGURES, **options)
-    return _report(results)
-
-
-def _shared(args: argparse.Namespace) -> dict[str, Any]:
-    return {"trials": args.trials, "workers": args.workers, "scheduler": args.scheduler}
+def _run_reproduce(args: argparse.Namespace) -> int:
+    with _resume_hint():
+        results_by_name = experiments.reproduce(
+            args.out,
+            args.figures or FIGURES,
+            method=args.method,
+            scattering=args.scattering,
+            trials=args.trials,
+            workers=args.workers,
+            scheduler=args.scheduler,
+        )
+    sections = [f"{name}\n{results}" for name, results in results_by_name.items()]
+    print("\n\n".join(sections))
+    return _exit_status(sum(results.failed for results in results_by_name.values()))
 
 
 @contextmanager
-def _resumable() -> Iterator[None]:
+def _resume_hint() -> Iterator[None]:
+    """After Ctrl-C in the block, tell the user how to go on."""
     try:
         yield
     except KeyboardInterrupt:
@@ -72,8 +93,9 @@ def _resumable() -> Iterator[None]:
         raise
 
 
-def _report(results: Mapping[str, "experiments.SweepResults"]) -> int:
-    print("\n\n".join(f"{name}\n{each}".lstrip("\n") for name, each in results.items()))
-    if failed := sum(each.failed for each in results.values()):
-        print(f"secmimo: {failed} solves failed; results.csv gives each error", file=sys.stderr)
-    return 1 if failed else 0
+def _exit_status(failed_solves: int) -> int:
+    """0, or 1 with a message if any solves failed."""
+    if failed_solves == 0:
+        return 0
+    print(f"secmimo: {failed_solves} solves failed; results.csv gives each error", file=sys.stderr)
+    return 1

@@ -14,8 +14,14 @@ FilePath = str | os.PathLike[str]
 
 
 def check_target(path: FilePath, suffixes: Collection[str] = ()) -> str:
-    """Refuse a name that cannot be written or has another suffix. Returns its lower-case suffix."""
-    target, suffix = Path(os.path.realpath(path)), Path(path).suffix.lower()
+    """Refuse a file name that cannot be written, and return its suffix in lower case.
+
+    Args:
+        path: The file to be written.
+        suffixes: The suffixes that it may have; any, if there are none.
+    """
+    target = Path(os.path.realpath(path))
+    suffix = Path(path).suffix.lower()
     if target.exists() and not target.is_file():
         raise InputError(f"{path}: is a folder or a device, not a file")
     if suffixes and suffix not in suffixes:
@@ -33,7 +39,7 @@ def check_target(path: FilePath, suffixes: Collection[str] = ()) -> str:
 def atomic_write(path: FilePath) -> Iterator[Path]:
     """Yield a temporary file with the same suffix, which replaces `path` if the block succeeds."""
     suffix = check_target(path)
-    target = Path(os.path.realpath(path))  # a symbolic link stays one
+    target = Path(os.path.realpath(path))  # so that a symbolic link stays one
     temporary = target.with_name(f".{secrets.token_hex(8)}.tmp{suffix}")
     try:
         temporary.touch(exist_ok=False)
@@ -44,6 +50,7 @@ def atomic_write(path: FilePath) -> Iterator[Path]:
             shutil.copymode(target, temporary)
         temporary.replace(target)
     except OSError as error:
+        # The user knows the file by its own name, and not by the temporary one.
         if error.errno and error.filename in (None, str(temporary)):
             raise OSError(error.errno, error.strerror, os.fspath(path)) from error
         raise
@@ -53,7 +60,7 @@ def atomic_write(path: FilePath) -> Iterator[Path]:
 
 @contextmanager
 def checked_write(path: FilePath, read: Callable[[Path], object]) -> Iterator[Path]:
-    """`atomic_write` for a file that is kept only if `read` accepts it."""
+    """Like `atomic_write`, but the file is kept only if `read` can load it again."""
     with atomic_write(path) as temporary:
         yield temporary
         try:

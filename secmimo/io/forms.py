@@ -1,12 +1,22 @@
 """Reading and writing any class that declares a `FileForm`, as a table with a `kind`."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from secmimo.file_form import BoresightsKey, FileForm, Key, LinkKeys, classes_by_kind, own_form
-from secmimo.io.fields import Fields, table
-from secmimo.io.keys import read_key, write_key
+from secmimo.file_form import (
+    AngleKey,
+    BoresightsKey,
+    FileForm,
+    Key,
+    LinkKeys,
+    PowerKey,
+    classes_by_kind,
+    own_form,
+)
+from secmimo.io.fields import Fields, read_dbm, read_degrees, table, write_dbm, write_degrees
 from secmimo.io.links import LINK_KEYS, LinkReader, write_link
 from secmimo.io.results import parse_orientations, write_orientations
 from secmimo.variables.design import Design
@@ -24,55 +34,77 @@ def read_form(base: type, fields: Fields, links: LinkReader) -> Any:
     cls = classes[fields.word("kind", classes)]
     form = own_form(cls)
     assert form is not None
-    fields.allow(*_key_names(form))
+
+    allowed = ["kind"]
+    for key in form.keys:
+        allowed.extend(_names_in_file(key))
+    fields.allow(*allowed)
 
     arguments = {}
     for key in form.keys:
-        is_given = any(name in fields for name in _names(key))
+        is_given = any(name in fields for name in _names_in_file(key))
         if is_given or not key.optional:
-            arguments[key.attribute] = _read(key, fields, links)
+            arguments[key.attribute] = _read_key(key, fields, links)
     return cls(**arguments)
 
 
 def write_form(form: FileForm, instance: object) -> dict[str, Any]:
-    """The inverse of `read_form`: the table of an instance of the class that has this form."""
+    """The table of an instance of the class that has this form."""
     written: dict[str, Any] = {"kind": form.kind}
     for key in form.keys:
         value = getattr(instance, key.attribute)
         if value is not None:
-            written |= _write(key, value)
+            written |= _write_key(key, value)
     return written
 
 
-def _key_names(form: FileForm) -> list[str]:
-    """Every key that a table of this form may have."""
-    names = ["kind"]
-    for key in form.keys:
-        names.extend(_names(key))
-    return names
-
-
-def _names(key: Key) -> tuple[str, ...]:
+def _names_in_file(key: Key) -> tuple[str, ...]:
     """The keys of a table that belong to one declared key."""
     if isinstance(key, LinkKeys):
         return LINK_KEYS
     return (key.name,)
 
 
-def _read(key: Key, fields: Fields, links: LinkReader) -> Any:
-    if isinstance(key, LinkKeys):
-        return links.read(fields)
-    if isinstance(key, BoresightsKey):
-        return _read_boresights(key.name, fields[key.name])
-    return read_key(key, fields)
+def _read_key(key: Key, fields: Fields, links: LinkReader) -> Any:
+    """The constructor's argument for one key, with powers in watts and angles in radians."""
+    match key:
+        case LinkKeys():
+            return links.read(fields)
+        case BoresightsKey():
+            return _read_boresights(key.name, fields[key.name])
+        case PowerKey():
+            return _read_one_or_list(key, fields, read_dbm)
+        case AngleKey():
+            return _read_one_or_list(key, fields, partial(read_degrees, max_deg=key.max_deg))
+        case _:
+            return fields.plain(key.name)
 
 
-def _write(key: Key, value: Any) -> dict[str, Any]:
-    if isinstance(key, LinkKeys):
-        return write_link(value)
-    if isinstance(key, BoresightsKey):
-        return {key.name: write_orientations(value)}
-    return write_key(key, value)
+def _write_key(key: Key, value: Any) -> dict[str, Any]:
+    """The entries of the table that stand for one attribute."""
+    match key:
+        case LinkKeys():
+            return write_link(value)
+        case BoresightsKey():
+            return {key.name: write_orientations(value)}
+        case PowerKey():
+            return {key.name: write_dbm(value)}
+        case AngleKey():
+            if key.omit_zero and not np.any(value):
+                return {}
+            return {key.name: write_degrees(value)}
+        case _:
+            return {key.name: _as_lists(value)}
+
+
+def _read_one_or_list(
+    key: PowerKey | AngleKey, fields: Fields, read: Callable[[str, object], float]
+) -> float | list[float]:
+    """The key's value converted by `read`, entry by entry if it is a list and may be one."""
+    value = fields[key.name]
+    if key.allow_list and isinstance(value, list):
+        return [read(key.name, entry) for entry in value]
+    return read(key.name, value)
 
 
 def _read_boresights(field: str, value: object) -> Design:
@@ -87,3 +119,10 @@ def _read_boresights(field: str, value: object) -> Design:
             tx_orientations=tx_orientations,
             rx_orientations=rx_orientations,
         )
+
+
+def _as_lists(value: Any) -> Any:
+    """The value with lists for its tuples and arrays, and Python's numbers for NumPy's."""
+    if isinstance(value, list | tuple):
+        return [_as_lists(entry) for entry in value]
+    return np.asarray(value).tolist()

@@ -1,12 +1,15 @@
-"""The path table: a CSV file with one traced path in each row."""
+"""The path table: a CSV file with one traced path in each row.
 
-from __future__ import annotations
+Its columns are `node`, then either the two parts of a gain or the eight of a Jones matrix, then
+the zenith and the azimuth of the departure and of the arrival, in degrees.
+"""
 
 import re
 import string
 import unicodedata
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from itertools import zip_longest
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,25 +17,46 @@ from secmimo import checks
 from secmimo.checks import located
 from secmimo.errors import InputError
 from secmimo.io.atomic import FilePath, checked_write
+from secmimo.io.csv_table import CsvRow, CsvTable, as_csv, read_table
 from secmimo.io.fields import check_version
-from secmimo.io.tables import Table, as_csv, read_table
 from secmimo.links.polarisation import jones_azimuth, jones_directions
 from secmimo.scene.nodes import Array, Paths
 from secmimo_solvers import caps
-from secmimo_solvers.arrays import Real
+from secmimo_solvers.arrays import Mask, Real
 
-_GAIN = ("gain_re", "gain_im")
+_GAIN_COLUMNS = ("gain_re", "gain_im")
 # The received component, then the sent one: t for theta and p for phi.
-_JONES = tuple(f"jones_{a}{b}_{part}" for a in "tp" for b in "tp" for part in ("re", "im"))
-_ANGLES = (
+_JONES_COLUMNS = (
+    "jones_tt_re",
+    "jones_tt_im",
+    "jones_tp_re",
+    "jones_tp_im",
+    "jones_pt_re",
+    "jones_pt_im",
+    "jones_pp_re",
+    "jones_pp_im",
+)
+_ANGLE_COLUMNS = (
     "departure_zenith_deg",
     "departure_azimuth_deg",
     "arrival_zenith_deg",
     "arrival_azimuth_deg",
 )
-_VERSION = 1  # also with Jones matrices, which a reader that needs gains refuses
 # Further columns that tell separate channels apart, whose paths must not be added up.
-_SEPARATING = ("tx", "tx_id", "transmitter", "bs", "snapshot", "frequency", "subcarrier")
+_CHANNEL_COLUMNS = ("tx", "tx_id", "transmitter", "bs", "snapshot", "frequency", "subcarrier")
+
+_VERSION = 1  # also with Jones matrices, which a reader that needs gains refuses
+_MAX_COLUMNS = 100
+_MAX_NAMES_LISTED = 20  # in a message
+_ZENITH_ROUND_OFF = 1e-4  # degrees past 0 or 180, as from a tracer in single precision
+_NODE_NAME = re.compile(r"\w([\w .-]*\w)?")
+
+
+class _Record(NamedTuple):
+    """One path's row: the number of its line, and its cells by the names of their columns."""
+
+    line: int
+    cells: dict[str, str]
 
 
 def load_paths(path: FilePath, array: Array, *, node: str | None = None) -> Paths:
@@ -48,154 +72,222 @@ def load_paths(path: FilePath, array: Array, *, node: str | None = None) -> Path
 
 def save_paths(nodes: Mapping[str, Paths], path: FilePath) -> None:
     """Write the paths of each named node as a path table. The arrays are not part of it."""
-    if not isinstance(nodes, Mapping) or not nodes:
-        raise InputError("nodes: expected a dict from names to Paths")
-    if len({_fold(str(name)).strip("_") for name in nodes}) < len(nodes):
-        raise InputError("nodes: two names differ only in letter case or punctuation")
-    kinds = {checks.instance(f"nodes[{n!r}]", p, Paths).jones is None for n, p in nodes.items()}
-    if len(kinds) > 1:
-        raise InputError("nodes: some have gains and some Jones matrices; save them in two tables")
-    numbers = *(_GAIN if all(kinds) else _JONES), *_ANGLES
-    rows: list[list[object]] = [["node", *numbers, "format_version"]]
+    _check_nodes(nodes)
+    is_polarised = any(paths.jones is not None for paths in nodes.values())
+    amplitude_columns = _JONES_COLUMNS if is_polarised else _GAIN_COLUMNS
+    number_columns = (*amplitude_columns, *_ANGLE_COLUMNS)
+
+    rows: list[list[object]] = [["node", *number_columns, "format_version"]]
     for name, paths in nodes.items():
-        if not isinstance(name, str) or not re.fullmatch(r"\w([\w .-]*\w)?", name):
-            raise InputError(f"nodes: expected names of letters, digits, _, . and -, got {name!r}")
-        entries = np.asarray(paths.gain if paths.jones is None else paths.jones)
-        parts = entries.view(float).reshape(paths.size, len(numbers) - len(_ANGLES))
-        columns = *parts.T, *_angle_columns(paths)
         # A node that no path reaches keeps its name, by one path without gain.
-        values = np.transpose(columns).tolist() or [[0.0] * len(numbers)]
-        rows += [[name, *row, _VERSION] for row in values]
+        numbers = _path_numbers(paths) if paths.size else np.zeros((1, len(number_columns)))
+        for row in numbers.tolist():
+            rows.append([name, *row, _VERSION])
     with checked_write(path, PathTable) as temporary:
         temporary.write_bytes(as_csv(rows).encode())
 
 
 def angles_deg(directions: Real) -> tuple[Real, Real]:
-    """The zenith from +z, and the azimuth from +x towards +y, of vectors (L, 3)."""
+    """The zenith from +z, and the azimuth from +x towards +y, of vectors (L, 3), in degrees."""
     x, y, z = directions.T + 0.0  # so that -0.0 gives no azimuth of 180
-    return np.degrees(np.arctan2(np.hypot(x, y), z)), np.degrees(np.arctan2(y, x))
+    zenith = np.arctan2(np.hypot(x, y), z)
+    azimuth = np.arctan2(y, x)
+    return np.degrees(zenith), np.degrees(azimuth)
 
 
-def _angle_columns(paths: Paths) -> list[Real]:
-    """The four columns of angles, each (L,) in degrees."""
-    columns = []
-    for directions in paths.departure, paths.arrival:
-        zenith, azimuth = angles_deg(directions)
-        if paths.jones is not None:
-            azimuth = np.degrees(jones_azimuth(directions))
-        columns += [zenith, azimuth]
-    return columns
+def zenith_out_of_range(zenith_deg: Real) -> Mask:
+    """Whether each zenith angle lies outside 0 to 180 degrees by more than round-off."""
+    return np.asarray(np.abs(zenith_deg - 90) > 90 + _ZENITH_ROUND_OFF)
 
 
 class PathTable:
     """A path table that is read once and serves several nodes."""
 
     def __init__(self, path: FilePath) -> None:
-        self._path, table = path, read_table(path)
+        self._path = path
+        table = read_table(path)
         with located(f"{path}: "):
-            records = list(_records(table))
-            if not records:
-                raise InputError("has a header but no paths")
-            self._values, self._rows = _values(table, records), _by_node(records)
+            records = _read_records(table)
+            self._numbers = _read_numbers(table, records)
+            self._rows_of_node = _group_by_node(records)
 
     def paths(self, array: Array, node: str | None) -> Paths:
-        """The paths of the named node, or of the only one."""
-        if node is None and len(self._rows) == 1:
-            [node] = self._rows
-        if node is None or _fold(str(node)) not in self._rows:
-            known = ", ".join(list(self._rows)[:20])
-            raise InputError(
-                f"{self._path}: node: expected one of its names ({known}), got {node!r}"
-            )
-        values = self._values[self._rows[_fold(str(node))]]
-        parts, angles = np.split(values, [-len(_ANGLES)], axis=1)
-        polarised = parts.shape[1] == len(_JONES)
-        direction = jones_directions if polarised else caps.direction
-        ends = [direction(*end) for end in np.radians(angles.T).reshape(2, 2, -1)]
-        entries = parts[:, ::2] + 1j * parts[:, 1::2]
+        """The paths to an array: those of the named node, or of the table's only one."""
         with located(f"{self._path}: "):
-            if not polarised:
-                return Paths(array, entries[:, 0], *ends)
-            return Paths(array, None, *ends, jones=entries.reshape(-1, 2, 2))
+            numbers = self._numbers[self._rows(node)]
+            return _paths_from_numbers(array, numbers)
+
+    def _rows(self, node: str | None) -> list[int]:
+        names = list(self._rows_of_node)
+        if node is None and len(names) == 1:
+            return self._rows_of_node[names[0]]
+        if node is None or _normalised(str(node)) not in self._rows_of_node:
+            known = ", ".join(names[:_MAX_NAMES_LISTED])
+            raise InputError(f"node: expected one of its names ({known}), got {node!r}")
+        return self._rows_of_node[_normalised(str(node))]
 
 
-def _fold(name: str) -> str:
+def _normalised(name: str) -> str:
+    """A node's name in the form in which names are compared."""
     return unicodedata.normalize("NFKC", name).strip().lower()
 
 
-def _by_node(records: list[tuple[int, dict[str, str]]]) -> dict[str, list[int]]:
-    """Each node's rows. A stray mark at a name must not silently take a path from its node."""
-    rows: dict[str, list[int]] = {}
-    spellings: dict[str, str] = {}
-    for index, (line, record) in enumerate(records):
-        name = _fold(record["node"])
-        if (other := spellings.setdefault(name.strip(string.punctuation), name)) != name:
-            raise InputError(
-                f"line {line}, node: {name!r} and {other!r} differ only in punctuation"
-            )
-        rows.setdefault(name, []).append(index)
-        for key in _SEPARATING:
-            if record.get(key) != records[rows[name][0]][1].get(key):
-                raise InputError(
-                    f"line {line}, {key}: differs among the paths of {name!r}; keep the rows of "
-                    "one, or delete the column if they are one channel"
-                )
-    return rows
+# Between `Paths` and the table's numbers
 
 
-def _records(table: Table) -> Iterator[tuple[int, dict[str, str]]]:
-    """The rows below the header, by column name, each with its line."""
-    header: list[str] = []
-    for line, cells in table.rows:
-        if not header:
-            names = [re.sub(r"[\W_]+", "_", cell.lower()).strip("_") for cell in cells[:101]]
-            header = _header(line, names) if set(names) & {*_GAIN, *_JONES, *_ANGLES} else []
-        elif len(cells) > len(header):
-            raise InputError(
-                f"line {line}: has {len(cells)} cells, but the header {len(header)}; with "
-                "decimal commas, separate the cells by semicolons"
-            )
-        else:
-            record = dict(zip_longest(header, cells, fillvalue=""))
-            for name in ("node", "format_version"):
-                if record.get(name) == "":
-                    raise InputError(f"line {line}, {name}: is empty")
-            yield line, record
-    if not header:
-        columns = ", ".join(_GAIN + _ANGLES)
-        raise InputError(f"is not a path table: no row names the columns {columns}")
+def _path_numbers(paths: Paths) -> Real:
+    """A row for each path: the real and imaginary part of each amplitude, then the four angles."""
+    amplitudes = np.asarray(paths.gain if paths.jones is None else paths.jones)
+    columns = []
+    for amplitude in amplitudes.reshape(paths.size, -1).T:
+        columns += [amplitude.real, amplitude.imag]
+    for directions in (paths.departure, paths.arrival):
+        zenith, azimuth = angles_deg(directions)
+        if paths.jones is not None:  # along z too, the azimuth fixes the axes of a Jones matrix
+            azimuth = np.degrees(jones_azimuth(directions))
+        columns += [zenith, azimuth]
+    return np.column_stack(columns)
 
 
-def _numbers(names: Collection[str]) -> tuple[str, ...]:
-    """The columns of numbers that a table with these names must have."""
-    return *(_GAIN if set(_JONES).isdisjoint(names) else _JONES), *_ANGLES
+def _paths_from_numbers(array: Array, numbers: Real) -> Paths:
+    """The paths whose rows `_path_numbers` gives."""
+    parts = numbers[:, : -len(_ANGLE_COLUMNS)]
+    amplitudes = parts[:, 0::2] + 1j * parts[:, 1::2]
+    angles = np.radians(numbers[:, -len(_ANGLE_COLUMNS) :].T)
+    departure_zenith, departure_azimuth, arrival_zenith, arrival_azimuth = angles
+    if parts.shape[1] == len(_JONES_COLUMNS):
+        return Paths(
+            array,
+            jones=amplitudes.reshape(-1, 2, 2),
+            departure=jones_directions(departure_zenith, departure_azimuth),
+            arrival=jones_directions(arrival_zenith, arrival_azimuth),
+        )
+    return Paths(
+        array,
+        gain=amplitudes[:, 0],
+        departure=caps.direction(departure_zenith, departure_azimuth),
+        arrival=caps.direction(arrival_zenith, arrival_azimuth),
+    )
 
 
-def _header(line: int, names: list[str]) -> list[str]:
-    checks.count(f"line {line} (number of columns)", len(names), 1, 100)
-    if set(names) & set(_GAIN) and set(names) & set(_JONES):
+def _check_nodes(nodes: Mapping[str, Paths]) -> None:
+    """Refuse nodes that one table cannot hold, or that it could not tell apart."""
+    if not isinstance(nodes, Mapping) or not nodes:
+        raise InputError("nodes: expected a dict from names to Paths")
+    distinct_names = {_normalised(str(name)).strip("_") for name in nodes}
+    if len(distinct_names) < len(nodes):
+        raise InputError("nodes: two names differ only in letter case or punctuation")
+    for name, paths in nodes.items():
+        checks.instance(f"nodes[{name!r}]", paths, Paths)
+    is_polarised = [paths.jones is not None for paths in nodes.values()]
+    if any(is_polarised) and not all(is_polarised):
+        raise InputError("nodes: some have gains and some Jones matrices; save them in two tables")
+    for name in nodes:
+        if not isinstance(name, str) or not _NODE_NAME.fullmatch(name):
+            raise InputError(f"nodes: expected names of letters, digits, _, . and -, got {name!r}")
+
+
+# From the file's cells to the table's numbers
+
+
+def _read_records(table: CsvTable) -> list[_Record]:
+    """The rows below the header."""
+    header = _find_header(table)
+    _check_header(header)
+    records = [_record(row, header.cells) for row in table.rows if row.line > header.line]
+    if not records:
+        raise InputError("has a header but no paths")
+    return records
+
+
+def _find_header(table: CsvTable) -> CsvRow:
+    """The first row that names a column of numbers, with `Gain (re)` spelled as `gain_re`."""
+    known = {*_GAIN_COLUMNS, *_JONES_COLUMNS, *_ANGLE_COLUMNS}
+    for row in table.rows:
+        cells = row.cells[: _MAX_COLUMNS + 1]  # enough to see that there are too many
+        names = [re.sub(r"[\W_]+", "_", cell.lower()).strip("_") for cell in cells]
+        if known.intersection(names):
+            return CsvRow(row.line, names)
+    expected = ", ".join(_GAIN_COLUMNS + _ANGLE_COLUMNS)
+    raise InputError(f"is not a path table: no row names the columns {expected}")
+
+
+def _check_header(header: CsvRow) -> None:
+    line, names = header
+    checks.count(f"line {line} (number of columns)", len(names), 1, _MAX_COLUMNS)
+    if set(names) & set(_GAIN_COLUMNS) and set(names) & set(_JONES_COLUMNS):
         raise InputError(f"line {line}: has columns of gains and of Jones matrices; keep one kind")
-    for name in (*_numbers(names), "node"):
+    for name in (*_number_columns(names), "node"):
         if names.count(name) > 1:
             raise InputError(f"line {line}: the column {name} is given twice")
         if name not in names:
             raise InputError(f"line {line}: the column {name} is missing")
-    return names
 
 
-def _values(table: Table, records: list[tuple[int, dict[str, str]]]) -> Real:
-    numbers = _numbers(records[0][1])
-    names = [name for name in (*numbers, "format_version") if name in records[0][1]]
-    values = table.numbers([(line, [row[name] for name in names]) for line, row in records], names)
-    if "format_version" in names:
+def _number_columns(names: Collection[str]) -> list[str]:
+    """The columns of numbers that a table with these column names must have."""
+    if set(names) & set(_JONES_COLUMNS):
+        return [*_JONES_COLUMNS, *_ANGLE_COLUMNS]
+    return [*_GAIN_COLUMNS, *_ANGLE_COLUMNS]
+
+
+def _record(row: CsvRow, names: list[str]) -> _Record:
+    if len(row.cells) > len(names):
+        raise InputError(
+            f"line {row.line}: has {len(row.cells)} cells, but the header {len(names)}; with "
+            "decimal commas, separate the cells by semicolons"
+        )
+    cells = dict(zip_longest(names, row.cells, fillvalue=""))
+    for name in ("node", "format_version"):
+        if cells.get(name) == "":
+            raise InputError(f"line {row.line}, {name}: is empty")
+    return _Record(row.line, cells)
+
+
+def _read_numbers(table: CsvTable, records: list[_Record]) -> Real:
+    """The checked numbers (paths, columns), in the order of `_number_columns`."""
+    number_columns = _number_columns(records[0].cells)
+    has_version = "format_version" in records[0].cells
+    names = [*number_columns, "format_version"] if has_version else number_columns
+    rows = []
+    for record in records:
+        rows.append(CsvRow(record.line, [record.cells[name] for name in names]))
+    values = table.numbers(rows, names)
+    if has_version:
         check_version(float(values[:, -1].real.max()))
-    zenith = np.array(["zenith" in name for name in names])
-    faults = {
-        "must be real": values.imag != 0,
-        "must be from 0 to 180": zenith & (np.abs(values.real - 90) > 90 + 1e-4),
-    }
-    for cause, wrong in faults.items():
-        for row, column in np.argwhere(wrong)[:1]:
-            line, record = records[row]
-            raise InputError(f"line {line}, {names[column]}: {cause}, got {record[names[column]]}")
-    return np.asarray(values.real[:, : len(numbers)])
+
+    def refuse_first(is_wrong: Mask, cause: str) -> None:
+        if is_wrong.any():
+            index, column = np.argwhere(is_wrong)[0]
+            row = rows[index]
+            raise InputError(f"line {row.line}, {names[column]}: {cause}, got {row.cells[column]}")
+
+    refuse_first(values.imag != 0, "must be real")
+    is_zenith = np.array(["zenith" in name for name in names])
+    refuse_first(is_zenith & zenith_out_of_range(values.real), "must be from 0 to 180")
+    return np.asarray(values.real[:, : len(number_columns)])
+
+
+def _group_by_node(records: list[_Record]) -> dict[str, list[int]]:
+    """The indices of each node's records, under its normalised name."""
+    rows_of_node: dict[str, list[int]] = {}
+    first_spellings: dict[str, str] = {}
+    for index, record in enumerate(records):
+        name = _normalised(record.cells["node"])
+        # A stray mark at a name must not silently take a path from its node.
+        spelling = first_spellings.setdefault(name.strip(string.punctuation), name)
+        if spelling != name:
+            raise InputError(
+                f"line {record.line}, node: {name!r} and {spelling!r} differ only in punctuation"
+            )
+
+        rows = rows_of_node.setdefault(name, [])
+        rows.append(index)
+        first_record = records[rows[0]]
+        for column in _CHANNEL_COLUMNS:
+            if record.cells.get(column) != first_record.cells.get(column):
+                raise InputError(
+                    f"line {record.line}, {column}: differs among the paths of {name!r}; keep the "
+                    "rows of one, or delete the column if they are one channel"
+                )
+    return rows_of_node

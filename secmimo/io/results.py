@@ -13,6 +13,8 @@ from secmimo import checks
 from secmimo.checks import located
 from secmimo.errors import InputError
 from secmimo.io.atomic import FilePath, check_target, checked_write, write_text
+from secmimo.io.csv_table import as_csv
+from secmimo.io.documents import as_json, read_document
 from secmimo.io.fields import (
     FORMAT_VERSION,
     Fields,
@@ -22,8 +24,7 @@ from secmimo.io.fields import (
 )
 from secmimo.io.named_arrays.files import ARRAY_SUFFIXES, read_arrays, write_arrays
 from secmimo.io.paths import angles_deg
-from secmimo.io.tables import as_csv
-from secmimo.io.text import MAX_TEXT_BYTES, as_json, read_document
+from secmimo.io.text import MAX_TEXT_BYTES
 from secmimo.model.terms import SECRECY_RATE
 from secmimo.report.assessment import Assessment
 from secmimo.report.result import ConstraintReport, Evaluation, Result, Status

@@ -1,7 +1,5 @@
 """Scenario files: a `Problem` as JSON or TOML."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 
@@ -10,19 +8,19 @@ from secmimo.checks import located
 from secmimo.errors import InputError
 from secmimo.io.atomic import FilePath, check_target, checked_write
 from secmimo.io.constraints import parse_constraints, write_constraint
+from secmimo.io.documents import as_json, as_toml, read_document
 from secmimo.io.fields import (
     FORMAT_VERSION,
     Fields,
-    check_plain,
+    check_no_overrides,
     entries,
     table,
     write_dbm,
     write_degrees,
 )
-from secmimo.io.links import ARRAY_KEYS, LINK_KEYS, LinkReader, parse_array, parse_roll, write_link
+from secmimo.io.links import ARRAY_KEYS, LINK_KEYS, LinkReader, write_link
 from secmimo.io.objectives import parse_objective, write_objective
 from secmimo.io.patterns import parse_pattern, write_pattern
-from secmimo.io.text import as_json, as_toml, read_document
 from secmimo.io.uncertainty import parse_uncertainty, write_uncertainty
 from secmimo.scene.nodes import Cluster, Node
 from secmimo.scene.patterns import CosinePattern
@@ -30,10 +28,26 @@ from secmimo.statement.problem import XPR_DB, Problem
 
 SCENARIO_SUFFIXES = (".json", ".toml")
 _KEYS = (
-    *("format_version", "power_dbm", "streams", "wavelength", "directivity", "pattern"),
-    *("max_zenith_deg", "scattering", "eavesdropping", "transmitter", "receivers"),
-    *("eavesdroppers", "clusters", "constraints", "objective", "messages", "cautious"),
-    *("uncertainty", "max_roll_deg", "xpr_db"),
+    "format_version",
+    "power_dbm",
+    "streams",
+    "wavelength",
+    "directivity",
+    "pattern",
+    "max_zenith_deg",
+    "scattering",
+    "eavesdropping",
+    "transmitter",
+    "receivers",
+    "eavesdroppers",
+    "clusters",
+    "constraints",
+    "objective",
+    "messages",
+    "cautious",
+    "uncertainty",
+    "max_roll_deg",
+    "xpr_db",
 )
 
 
@@ -52,18 +66,24 @@ def load_problem(
         noise: Watts, in place of every node's `noise_dbm`.
         streams: In place of the file's `streams`.
     """
-    document, folder = read_document(path), Path(path).parent
+    document = read_document(path)
+    folder = Path(path).parent
     with located(f"{path}: "):
         fields = Fields("scenario", document)
         fields.check_version()
         fields.allow(*_KEYS)
+        if power is None:
+            power = fields.watts("power_dbm")
+        if streams is None:
+            streams = fields.plain("streams")
         links = LinkReader(folder)
         return Problem(
-            power=fields.watts("power_dbm") if power is None else power,
-            streams=fields.plain("streams") if streams is None else streams,
-            receivers=_nodes(fields, "receivers", links, noise),
-            eavesdroppers=_nodes(fields, "eavesdroppers", links, noise),
-            **_options(fields, folder),
+            power=power,
+            streams=streams,
+            receivers=_read_nodes(fields, "receivers", links, noise),
+            eavesdroppers=_read_nodes(fields, "eavesdroppers", links, noise),
+            **_read_settings(fields, folder),
+            **_read_scene(fields, folder),
         )
 
 
@@ -75,99 +95,133 @@ def save_problem(problem: Problem, path: FilePath) -> None:
             code, such as your own constraint or pattern, or a subclass that overrides a method.
     """
     checks.instance("problem", problem, Problem)
-    toml = check_target(path, SCENARIO_SUFFIXES) == ".toml"
-    text = (as_toml if toml else as_json)(_document(problem))
+    suffix = check_target(path, SCENARIO_SUFFIXES)
+    document = _write_problem(problem)
+    text = as_toml(document) if suffix == ".toml" else as_json(document)
     with checked_write(path, load_problem) as temporary:
         temporary.write_bytes(text.encode())
 
 
-def _nodes(fields: Fields, key: str, links: LinkReader, noise: float | None) -> list[Node]:
+# Reading
+
+
+def _read_nodes(fields: Fields, key: str, links: LinkReader, noise: float | None) -> list[Node]:
+    """The list of nodes under a key. A `noise` in watts replaces each one's `noise_dbm`."""
     nodes = []
     for name, entry in entries(key, fields[key], checks.MAX_NODES):
         with table(name, entry) as node:
             node.allow(*LINK_KEYS, "noise_dbm")
-            nodes.append(
-                Node(links.read(node), node.watts("noise_dbm") if noise is None else noise)
-            )
+            link = links.read(node)
+            node_noise = node.watts("noise_dbm") if noise is None else noise
+            nodes.append(Node(link, node_noise))
     return nodes
 
 
-def _options(fields: Fields, folder: Path) -> dict[str, Any]:
-    """The arguments of `Problem` that have defaults."""
-    options = fields.given("wavelength", "scattering", "eavesdropping", "messages", "xpr_db")
-    if "uncertainty" in fields:
-        options["uncertainty"] = parse_uncertainty(fields["uncertainty"])
-    if "max_roll_deg" in fields:
-        options["max_roll"] = parse_roll(fields)
-    if "cautious" in fields:
-        options["cautious"] = fields.flag("cautious")
-    if "objective" in fields:
-        options["objective"] = parse_objective(fields["objective"], folder=folder)
+def _read_settings(fields: Fields, folder: Path) -> dict[str, Any]:
+    """The optional arguments of `Problem` that say what to optimise, and within which limits."""
+    settings = fields.given("eavesdropping", "messages") | fields.given_flags("cautious")
     if "max_zenith_deg" in fields:
-        options["max_zenith"] = fields.radians("max_zenith_deg")
+        settings["max_zenith"] = fields.radians("max_zenith_deg", max_deg=90)
+    if "max_roll_deg" in fields:
+        settings["max_roll"] = fields.radians("max_roll_deg", max_deg=180)
+    if "objective" in fields:
+        settings["objective"] = parse_objective(fields["objective"], folder=folder)
+    if "constraints" in fields:
+        settings["constraints"] = parse_constraints(fields["constraints"], folder=folder)
+    if "uncertainty" in fields:
+        settings["uncertainty"] = parse_uncertainty(fields["uncertainty"])
+    return settings
+
+
+def _read_scene(fields: Fields, folder: Path) -> dict[str, Any]:
+    """The optional arguments of `Problem` from which its channels are computed."""
+    scene = fields.given("wavelength", "scattering", "xpr_db")
     if "directivity" in fields and "pattern" in fields:
         raise InputError("directivity, pattern: give one of them, not both")
     if "directivity" in fields:
-        options["pattern"] = CosinePattern(fields["directivity"])
+        scene["pattern"] = CosinePattern(fields["directivity"])
     if "pattern" in fields:
-        options["pattern"] = parse_pattern(fields["pattern"], folder=folder)
+        scene["pattern"] = parse_pattern(fields["pattern"], folder=folder)
     if "transmitter" in fields:
         with table("transmitter", fields["transmitter"]) as transmitter:
             transmitter.allow(*ARRAY_KEYS)
-            options["transmitter"] = parse_array(transmitter, folder)
+            scene["transmitter"] = LinkReader(folder).array(transmitter)
     if "clusters" in fields:
         clusters = entries("clusters", fields["clusters"], checks.MAX_PATHS)
-        options["clusters"] = [_cluster(*entry) for entry in clusters]
-    if "constraints" in fields:
-        options["constraints"] = parse_constraints(fields["constraints"], folder=folder)
-    return options
+        scene["clusters"] = [_read_cluster(name, entry) for name, entry in clusters]
+    return scene
 
 
-def _cluster(name: str, entry: object) -> Cluster:
+def _read_cluster(name: str, entry: object) -> Cluster:
     with table(name, entry) as fields:
         fields.allow("position", "rcs", "phase")
         return Cluster(fields.numbers("position"), fields["rcs"], **fields.given("phase"))
 
 
-def _document(problem: Problem) -> dict[str, Any]:
-    def nodes(each: Any) -> list[dict[str, Any]]:
-        return [write_link(node.link) | {"noise_dbm": write_dbm(node.noise)} for node in each]
+# Writing
 
-    check_plain(problem, Problem)
-    for node in (*problem.receivers, *problem.eavesdroppers):
-        check_plain(node, Node)
-    for cluster in problem.clusters:
-        check_plain(cluster, Cluster)
+
+def _write_problem(problem: Problem) -> dict[str, Any]:
+    """The document of a problem.
+
+    Keys that release 0.1.0 does not know are left out at their defaults, so that it can read the
+    file.
+    """
+    check_no_overrides(problem, Problem)
     document: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "power_dbm": write_dbm(problem.power),
         "streams": problem.streams,
         "eavesdropping": problem.eavesdropping,
-        "messages": None if problem.messages == "common" else problem.messages,
-        "cautious": problem.cautious or None,
-        "objective": problem.objective and write_objective(problem.objective),
-        "wavelength": problem.wavelength,
-        **_write_pattern(problem.pattern),
-        "max_zenith_deg": write_degrees(problem.max_zenith),
-        "max_roll_deg": write_degrees(problem.max_roll) or None,
-        "xpr_db": None if problem.xpr_db == XPR_DB else problem.xpr_db,
-        "uncertainty": problem.uncertainty and write_uncertainty(problem.uncertainty),
-        "scattering": problem.scattering,
-        "transmitter": problem.transmitter and write_link(problem.transmitter),
-        "receivers": nodes(problem.receivers),
-        "eavesdroppers": nodes(problem.eavesdroppers),
-        "clusters": [
-            {"position": cluster.position.tolist(), "rcs": cluster.rcs, "phase": cluster.phase}
-            for cluster in problem.clusters
-        ],
-        "constraints": [
+    }
+    if problem.messages != "common":
+        document["messages"] = problem.messages
+    if problem.cautious:
+        document["cautious"] = True
+    if problem.objective is not None:
+        document["objective"] = write_objective(problem.objective)
+    document["wavelength"] = problem.wavelength
+    document |= _write_antennas(problem)
+    if problem.xpr_db != XPR_DB:
+        document["xpr_db"] = problem.xpr_db
+    if problem.uncertainty is not None:
+        document["uncertainty"] = write_uncertainty(problem.uncertainty)
+    document["scattering"] = problem.scattering
+
+    if problem.transmitter is not None:
+        document["transmitter"] = write_link(problem.transmitter)
+    document["receivers"] = [_write_node(node) for node in problem.receivers]
+    document["eavesdroppers"] = [_write_node(node) for node in problem.eavesdroppers]
+    if problem.clusters:
+        document["clusters"] = [_write_cluster(cluster) for cluster in problem.clusters]
+    if problem.constraints:
+        document["constraints"] = [
             write_constraint(f"constraints[{index}]", constraint)
             for index, constraint in enumerate(problem.constraints)
-        ],
-    }
-    return {k: v for k, v in document.items() if v not in (None, []) or k == "eavesdroppers"}
+        ]
+    return document
 
 
-def _write_pattern(pattern: Any) -> dict[str, Any]:
-    plain = type(pattern) is CosinePattern and not pattern.floor
-    return {"directivity": pattern.directivity} if plain else {"pattern": write_pattern(pattern)}
+def _write_antennas(problem: Problem) -> dict[str, Any]:
+    """The keys of the problem's pattern and of its orientation limits."""
+    written: dict[str, Any] = {}
+    pattern = problem.pattern
+    if type(pattern) is CosinePattern and not pattern.floor:
+        written["directivity"] = pattern.directivity
+    else:
+        written["pattern"] = write_pattern(pattern)
+    written["max_zenith_deg"] = write_degrees(problem.max_zenith)
+    max_roll_deg = write_degrees(problem.max_roll)
+    if max_roll_deg:
+        written["max_roll_deg"] = max_roll_deg
+    return written
+
+
+def _write_node(node: Node) -> dict[str, Any]:
+    check_no_overrides(node, Node)
+    return write_link(node.link) | {"noise_dbm": write_dbm(node.noise)}
+
+
+def _write_cluster(cluster: Cluster) -> dict[str, Any]:
+    check_no_overrides(cluster, Cluster)
+    return {"position": cluster.position.tolist(), "rcs": cluster.rcs, "phase": cluster.phase}

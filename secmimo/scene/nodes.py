@@ -17,25 +17,29 @@ from secmimo.scene.read_only import ReadOnlyCopies
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Complex, Real
 
+_ROTATION_TOLERANCE = 1e-6  # on the entries of R^T R; a matrix in single precision passes
+
 
 @dataclass(frozen=True, eq=False, init=False)
 class Array(ReadOnlyCopies):
     """Antennas on a grid in the local x-y plane, numbered x first, or at any given places.
 
-    In place of `rotation`, `facing` takes a point (3,) in metres, and turns the normal towards it.
-    For an array that lies in a chosen way about its normal, give the rotation.
+    In place of `rotation`, `facing` takes a point (3,) in metres, and turns the array's normal
+    towards it. To choose also how the array is turned about its normal, give the rotation.
 
     Attributes:
         shape: Elements along x and along y; None if `elements` are given.
-        position: (3,) of its local origin, the centre of a grid, in metres.
+        position: (3,) the array's local origin, which is the centre of a grid, in metres.
         rotation: (3, 3) from local to global axes, the identity by default. Its third column
             is the array's normal.
         spacing: Metres between the elements of a grid; None is half a wavelength.
         elements: (n, 3) local positions in metres, in place of `shape`. They are not re-centred.
-        pattern: Of its antennas. None is the problem's; for an eavesdropper, isotropic.
-        max_zenith: How far its antennas may lean, 0 to pi/2 radians. None is the problem's.
-        max_roll: How far they may roll about their boresights either way, 0 to pi radians.
-            None is the problem's.
+        pattern: The pattern of its antennas. None is the problem's, or for an eavesdropper an
+            isotropic one.
+        max_zenith: How far its boresights may lean from the normal, 0 to pi/2 radians. None is
+            the problem's limit.
+        max_roll: How far its antennas may roll about their boresights either way, 0 to pi
+            radians. None is the problem's limit.
     """
 
     shape: tuple[int, int] | None
@@ -72,19 +76,17 @@ class Array(ReadOnlyCopies):
         if facing is not None:
             if rotation is not None:
                 raise InputError("facing, rotation: give one of them, not both")
-            rotation = _rotation_towards(checks.real("facing", facing, 3) - centre)
-        posture = checks.real("rotation", np.eye(3) if rotation is None else rotation, 3, 3)
-        if (error := np.abs(posture.T @ posture - np.eye(3)).max()) > 1e-6:
-            raise InputError(f"rotation: not a rotation; R^T R is {error:.2g} off the identity")
-        if np.linalg.det(posture) < 0:
-            raise InputError("rotation: a reflection, not a rotation; its determinant is -1")
+            rotation = _rotation_facing(facing, centre)
+        elif rotation is None:
+            rotation = np.eye(3)
+        rotation = _checked_rotation(rotation)
         checks.store(
             self,
-            shape=None if shape is None else _sides(shape),
+            shape=None if shape is None else grid_shape("shape", shape),
             position=centre,
-            rotation=posture,
+            rotation=rotation,
             spacing=None if spacing is None else checks.positive("spacing", spacing),
-            elements=None if elements is None else _places(elements),
+            elements=None if elements is None else _checked_elements(elements),
             pattern=pattern,
             max_zenith=None if max_zenith is None else checks.zenith("max_zenith", max_zenith),
             max_roll=None if max_roll is None else roll_limit("max_roll", max_roll),
@@ -96,9 +98,11 @@ class Array(ReadOnlyCopies):
 
         The radius is in metres. Further keywords are those of `Array`.
         """
-        angles = 2 * np.pi * np.arange(checks.count("count", count, 1, checks.MAX_ANTENNAS)) / count
-        circle = np.stack([np.cos(angles), np.sin(angles), np.zeros(count)], axis=1)
-        return cls(elements=checks.positive("radius", radius) * circle, **options)
+        count = checks.count("count", count, 1, checks.MAX_ANTENNAS)
+        radius = checks.positive("radius", radius)
+        angles = 2 * np.pi * np.arange(count) / count
+        unit_circle = np.stack([np.cos(angles), np.sin(angles), np.zeros(count)], axis=1)
+        return cls(elements=radius * unit_circle, **options)
 
     @classmethod
     def line(cls, count: int, spacing: float | None = None, **options: Any) -> Self:
@@ -106,49 +110,71 @@ class Array(ReadOnlyCopies):
 
         The spacing is in metres, or half a wavelength. Further keywords are those of `Array`.
         """
-        shape = checks.count("count", count, 1, checks.MAX_ANTENNAS), 1
-        return cls(shape, spacing=spacing, **options)
+        count = checks.count("count", count, 1, checks.MAX_ANTENNAS)
+        return cls((count, 1), spacing=spacing, **options)
 
     @property
     def size(self) -> int:
         """The number of elements."""
         if self.shape is None:
-            return len(np.asarray(self.elements))
-        return self.shape[0] * self.shape[1]
+            assert self.elements is not None
+            return len(self.elements)
+        along_x, along_y = self.shape
+        return along_x * along_y
 
     def offsets(self, wavelength: float) -> Real:
         """Each element's place (size, 3) relative to `position`, in global axes and metres."""
         if self.shape is None:
-            return np.asarray(np.asarray(self.elements) @ self.rotation.T)
-        columns, rows = self.shape
-        y, x = np.divmod(np.arange(self.size), columns)
-        local = np.stack([x - (columns - 1) / 2, y - (rows - 1) / 2], axis=1)
-        return np.asarray((self.spacing or wavelength / 2) * local @ self.rotation[:, :2].T)
+            assert self.elements is not None
+            return np.asarray(self.elements @ self.rotation.T)
+
+        along_x, along_y = self.shape
+        y_index, x_index = np.divmod(np.arange(self.size), along_x)
+        x_steps = x_index - (along_x - 1) / 2  # from the centre
+        y_steps = y_index - (along_y - 1) / 2
+        spacing = wavelength / 2 if self.spacing is None else self.spacing
+        local_xy = spacing * np.stack([x_steps, y_steps], axis=1)
+        xy_axes = self.rotation[:, :2]
+        return np.asarray(local_xy @ xy_axes.T)
 
 
 def roll_limit(field: str, value: object) -> float:
-    """An angle in radians from 0 to pi."""
-    if not 0 <= (clean := checks.number(field, value)) <= np.pi + 1e-12:
-        raise InputError(f"{field}: must be from 0 to pi radians (180 degrees), got {value}")
-    return min(clean, np.pi)
+    """A checked limit on the roll: an angle in radians from 0 to pi."""
+    return checks.angle(field, value, np.pi, "pi radians (180 degrees)")
 
 
-def _sides(shape: Sequence[int]) -> tuple[int, ...]:
-    sides = [checks.count("shape", side) for side in checks.items("shape", shape, object)]
+def grid_shape(field: str, value: object) -> tuple[int, int]:
+    """A checked shape of a grid: its numbers of elements along x and along y."""
+    sides = [checks.count(field, side) for side in checks.items(field, value, object)]
     if len(sides) != 2:
-        raise InputError(f"shape: expected [elements along x, elements along y], got {sides}")
-    checks.count("shape (number of elements)", sides[0] * sides[1], 1, checks.MAX_ANTENNAS)
-    return tuple(sides)
+        raise InputError(f"{field}: expected [elements along x, elements along y], got {sides}")
+    along_x, along_y = sides
+    checks.count(f"{field} (number of elements)", along_x * along_y, 1, checks.MAX_ANTENNAS)
+    return along_x, along_y
 
 
-def _places(elements: ArrayLike) -> Real:
+def _checked_elements(elements: ArrayLike) -> Real:
     places = checks.real("elements", elements, None, 3)
     checks.count("elements (their number)", len(places), 1, checks.MAX_ANTENNAS)
     return places
 
 
-def _rotation_towards(offset: Real) -> Real:
-    if not (distance := np.linalg.norm(offset)):
+def _checked_rotation(rotation: ArrayLike) -> Real:
+    """A (3, 3) matrix R with R^T R = I and det R = +1."""
+    matrix = checks.real("rotation", rotation, 3, 3)
+    error = np.abs(matrix.T @ matrix - np.eye(3)).max()
+    if error > _ROTATION_TOLERANCE:
+        raise InputError(f"rotation: not a rotation; R^T R is {error:.2g} off the identity")
+    if np.linalg.det(matrix) < 0:
+        raise InputError("rotation: a reflection, not a rotation; its determinant is -1")
+    return matrix
+
+
+def _rotation_facing(point: ArrayLike, position: Real) -> Real:
+    """A rotation whose third column, the normal, points from the position to the point."""
+    offset = checks.real("facing", point, 3) - position
+    distance = np.linalg.norm(offset)
+    if distance == 0:
         raise InputError("facing: is the array's own position; give a point for it to face")
     return caps.frame(offset / distance)
 
@@ -209,14 +235,17 @@ class Paths(ReadOnlyCopies):
     ) -> None:
         if (gain is None) == (jones is None):
             raise InputError("gain, jones: give exactly one of them")
-        name, given, shape = ("gain", gain, ()) if jones is None else ("jones", jones, (2, 2))
-        values = checks.complex_(name, given, None, *shape)
-        size = checks.count(f"{name} (number of paths)", len(values), 0, checks.MAX_PATHS)
+        if jones is None:
+            gain = checks.complex_("gain", gain, None)
+            size = checks.count("gain (number of paths)", len(gain), 0, checks.MAX_PATHS)
+        else:
+            jones = checks.complex_("jones", jones, None, 2, 2)
+            size = checks.count("jones (number of paths)", len(jones), 0, checks.MAX_PATHS)
         checks.store(
             self,
             array=checks.instance("array", array, Array),
-            gain=values if jones is None else None,
-            jones=None if jones is None else values,
+            gain=gain,
+            jones=jones,
             departure=checks.directions("departure", departure, size),
             arrival=checks.directions("arrival", arrival, size),
         )
@@ -232,24 +261,28 @@ Link: TypeAlias = Array | Paths | Complex
 
 
 def as_link(field: str, value: Array | Paths | ArrayLike) -> Link:
-    """The validated link."""
+    """A checked link: the array or the paths themselves, or else a read-only complex matrix."""
     link = value if isinstance(value, Array | Paths) else checks.matrix(field, value)
     checks.count(f"{field} (number of antennas)", link_size(link), 1, checks.MAX_NODE_ANTENNAS)
     return link
 
 
 def link_array(link: Link) -> Array | None:
-    """The listener's array; None for a given matrix."""
+    """The array at the listener's end of a link; None for a given matrix."""
     if isinstance(link, Paths):
         return link.array
-    return link if isinstance(link, Array) else None
+    if isinstance(link, Array):
+        return link
+    return None
 
 
 def link_size(link: Link) -> int:
-    """The listener's number of antennas."""
+    """The number of antennas at the listener's end of a link."""
     if isinstance(link, Paths):
         return link.array.size
-    return link.size if isinstance(link, Array) else len(link)
+    if isinstance(link, Array):
+        return link.size
+    return len(link)
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -258,14 +291,18 @@ class Node(ReadOnlyCopies):
 
     Attributes:
         link: An `Array` placed in the scene, traced `Paths`, or a channel matrix (antennas, N).
-        noise: Watts at each of its antennas.
+        noise: The noise power at each of its antennas, in watts.
     """
 
     link: Link
     noise: float
 
     def __init__(self, link: Array | Paths | ArrayLike, noise: float) -> None:
-        checks.store(self, link=as_link("channel", link), noise=checks.positive("noise", noise))
+        checks.store(
+            self,
+            link=as_link("channel", link),
+            noise=checks.positive("noise", noise),
+        )
 
     @property
     def size(self) -> int:

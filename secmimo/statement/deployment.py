@@ -1,15 +1,14 @@
-"""The paper's random deployments."""
+"""Random problems, drawn as in the paper's simulations."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from secmimo import checks
 from secmimo.errors import InputError
 from secmimo.scene.field_patterns import TwoAnglePattern
-from secmimo.scene.nodes import Array, Cluster, Node
+from secmimo.scene.nodes import Array, Cluster, Node, grid_shape
 from secmimo.scene.patterns import CosinePattern, Pattern
 from secmimo.statement.constraint import Constraint
 from secmimo.statement.problem import EAVESDROPPING, MESSAGES, SCATTERING, XPR_DB, Problem
@@ -19,6 +18,11 @@ from secmimo.units import dbm_to_watts
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Real
 
+# The first part of the key of each random stream. Other values would change every seed's problem.
+_RECEIVER_STREAMS = 0
+_EAVESDROPPER_STREAMS = 1
+_CLUSTER_STREAMS = 2
+
 
 @dataclass(frozen=True, kw_only=True)
 class Deployment:
@@ -26,33 +30,35 @@ class Deployment:
 
     Attributes:
         transmitter_shape: Elements along x and y. The array lies at the origin and faces +z.
-        receivers: K.
-        receiver_shape: Of each receiver.
-        eavesdroppers: J, which may be 0.
-        eavesdropper_shape: Of each eavesdropper.
-        streams: d.
-        power_dbm: The budget.
-        noise_dbm: At every listening antenna.
+        receivers: K, the number of receivers.
+        receiver_shape: Elements of each receiver along x and y.
+        eavesdroppers: J, the number of eavesdroppers, which may be 0.
+        eavesdropper_shape: Elements of each eavesdropper along x and y.
+        streams: d, the number of data streams of each message.
+        power_dbm: The transmit power budget.
+        noise_dbm: The noise power at every listening antenna.
         wavelength: Metres.
-        directivity: p of the paper's pattern.
+        directivity: The exponent p of the paper's cosine pattern.
         pattern: Any other pattern, in place of the one that `directivity` gives.
-        max_zenith_deg: theta_max at both ends.
+        max_zenith_deg: How far a boresight may lean from its array's normal, at both ends.
         scattering: "printed" or "bistatic".
         eavesdropping: "worst", "colluding" or "mean".
         distance: The range, in metres, from which each node's distance is drawn uniformly.
-        clusters: Their number.
-        cluster_distance: Their range from the transmitter, metres.
-        rcs: Of each cluster, square metres.
-        sector_deg: Nodes and clusters are uniform in solid angle this near to +z.
-        tilt_deg: Each node's normal is uniform this near to its way back to the transmitter.
-        constraints: Given to every problem.
-        objective: Likewise; by default the secrecy rate.
+        clusters: The number of scattering clusters.
+        cluster_distance: The range, in metres, of the clusters' distances from the transmitter.
+        rcs: The radar cross section of each cluster, square metres.
+        sector_deg: Nodes and clusters are uniform in solid angle within this angle of +z.
+        tilt_deg: Each node's normal is uniform within this angle of its direction to the
+            transmitter.
+        constraints: The constraints of every problem.
+        objective: The objective of every problem; by default the secrecy rate.
         messages: "common" or "separate".
         cautious: Whether an eavesdropper cancels the other messages.
-        uncertainty: Given to every problem.
+        uncertainty: The uncertainty of every problem.
         max_roll_deg: How far an antenna may roll about its boresight, at both ends.
         xpr_db: The cross-polar ratio of the clusters, on polarised links.
-        eavesdropper_pattern: Of the eavesdroppers; by default isotropic and unpolarised.
+        eavesdropper_pattern: The pattern of the eavesdroppers' antennas; by default isotropic and
+            unpolarised.
     """
 
     transmitter_shape: tuple[int, int] = (5, 5)
@@ -85,42 +91,12 @@ class Deployment:
     eavesdropper_pattern: Pattern | TwoAnglePattern | None = None
 
     def __post_init__(self) -> None:
-        for field in ("transmitter_shape", "receiver_shape", "eavesdropper_shape"):
-            try:
-                checks.store(self, **{field: Array(getattr(self, field)).shape})
-            except InputError as error:
-                raise InputError(field + str(error).removeprefix("shape")) from None
-        for field in ("distance", "cluster_distance"):
-            near, far = checks.real(field, getattr(self, field), 2).tolist()
-            if not 0 < near <= far:
-                raise InputError(f"{field}: expected 0 < nearest <= farthest, got {near}, {far}")
-            checks.store(self, **{field: (near, far)})
-        checks.count("receivers", self.receivers, 1, checks.MAX_NODES)
-        checks.count("eavesdroppers", self.eavesdroppers, 0, checks.MAX_NODES)
-        checks.count("streams", self.streams, 1, checks.MAX_STREAMS)
-        checks.count("clusters", self.clusters, 0, checks.MAX_PATHS)
-        checks.dbm("power_dbm", self.power_dbm)
-        checks.dbm("noise_dbm", self.noise_dbm)
-        checks.positive("wavelength", self.wavelength)
-        checks.number("max_zenith_deg", self.max_zenith_deg, 0, 90)
-        checks.number("rcs", self.rcs, 0)
-        checks.number("sector_deg", self.sector_deg, 0, 180)
-        checks.number("tilt_deg", self.tilt_deg, 0, 180)
-        checks.choice("scattering", self.scattering, SCATTERING)
-        checks.choice("eavesdropping", self.eavesdropping, EAVESDROPPING)
-        if CosinePattern(self.directivity) != CosinePattern() and self.pattern is not None:
-            raise InputError("directivity, pattern: give one of them, not both")
-        checks.choice("messages", self.messages, MESSAGES)
-        checks.instance("cautious", self.cautious, bool)
-        checks.number("max_roll_deg", self.max_roll_deg, 0, 180)
-        checks.number("xpr_db", self.xpr_db, -100, 300)
-        if self.uncertainty is not None:
-            checks.instance("uncertainty", self.uncertainty, Uncertainty)
-        check_objective(self.objective)
-        checks.store(self, constraints=checks.items("constraints", self.constraints, object))
+        self._check_geometry()
+        self._check_propagation()
+        self._check_task()
 
     def draw(self, seed: int | np.random.Generator = 0) -> Problem:
-        """One problem.
+        """One random problem of the family.
 
         Every node and cluster has a random stream of its own. So with the same seed, a change
         of one field moves nothing else: a further receiver leaves the others in place.
@@ -129,21 +105,23 @@ class Deployment:
             seed = int(seed.integers(2**63))
         checks.count("seed", seed, 0)
 
-        def rngs(kind: int, count: int) -> list[np.random.Generator]:
-            keys = (np.random.SeedSequence(seed, spawn_key=(kind, i)) for i in range(count))
-            return [np.random.default_rng(key) for key in keys]
-
+        receivers = [
+            self._draw_node(rng, self.receiver_shape, pattern=None)
+            for rng in _random_streams(seed, _RECEIVER_STREAMS, self.receivers)
+        ]
+        eavesdroppers = [
+            self._draw_node(rng, self.eavesdropper_shape, pattern=self.eavesdropper_pattern)
+            for rng in _random_streams(seed, _EAVESDROPPER_STREAMS, self.eavesdroppers)
+        ]
+        clusters = [
+            self._draw_cluster(rng)
+            for rng in _random_streams(seed, _CLUSTER_STREAMS, self.clusters)
+        ]
         return Problem(
             transmitter=Array(self.transmitter_shape),
-            receivers=[self._node(rng, self.receiver_shape) for rng in rngs(0, self.receivers)],
-            eavesdroppers=[
-                self._node(rng, self.eavesdropper_shape, self.eavesdropper_pattern)
-                for rng in rngs(1, self.eavesdroppers)
-            ],
-            clusters=[
-                Cluster(self._place(rng, self.cluster_distance), self.rcs, 2 * np.pi * rng.random())
-                for rng in rngs(2, self.clusters)
-            ],
+            receivers=receivers,
+            eavesdroppers=eavesdroppers,
+            clusters=clusters,
             power=dbm_to_watts(self.power_dbm),
             streams=self.streams,
             wavelength=self.wavelength,
@@ -160,12 +138,86 @@ class Deployment:
             xpr_db=self.xpr_db,
         )
 
-    def _place(self, rng: np.random.Generator, distance: tuple[float, float]) -> Real:
-        return rng.uniform(*distance) * caps.sample(rng, np.radians(self.sector_deg), ())
+    def _draw_position(self, rng: np.random.Generator, distances: tuple[float, float]) -> Real:
+        """A point (3,) in the sector, at a distance that is uniform in the given range."""
+        nearest, farthest = distances
+        distance = rng.uniform(nearest, farthest)
+        direction = caps.sample(rng, np.radians(self.sector_deg), ())
+        return distance * direction
 
-    def _node(self, rng: np.random.Generator, shape: tuple[int, int], pattern: Any = None) -> Node:
-        position = self._place(rng, self.distance)
-        tilt = caps.sample(rng, np.radians(self.tilt_deg), ())
-        normal = caps.frame(-caps.unit(position)) @ tilt
-        array = Array(shape, position, caps.frame(normal), pattern=pattern)
-        return Node(array, dbm_to_watts(self.noise_dbm))
+    def _draw_node(
+        self,
+        rng: np.random.Generator,
+        shape: tuple[int, int],
+        pattern: Pattern | TwoAnglePattern | None,
+    ) -> Node:
+        """A node in the sector, whose normal points roughly at the transmitter."""
+        position = self._draw_position(rng, self.distance)
+        to_transmitter = -caps.unit(position)
+        tilt_from_z = caps.sample(rng, np.radians(self.tilt_deg), ())
+        normal = caps.frame(to_transmitter) @ tilt_from_z
+        array = Array(shape, position, rotation=caps.frame(normal), pattern=pattern)
+        return Node(array, noise=dbm_to_watts(self.noise_dbm))
+
+    def _draw_cluster(self, rng: np.random.Generator) -> Cluster:
+        """A cluster in the sector, with a uniform phase."""
+        position = self._draw_position(rng, self.cluster_distance)
+        phase = 2 * np.pi * rng.random()
+        return Cluster(position, self.rcs, phase)
+
+    def _check_geometry(self) -> None:
+        """Check the fields that say what is drawn and where, and store the pairs as tuples."""
+        checks.store(
+            self,
+            transmitter_shape=grid_shape("transmitter_shape", self.transmitter_shape),
+            receiver_shape=grid_shape("receiver_shape", self.receiver_shape),
+            eavesdropper_shape=grid_shape("eavesdropper_shape", self.eavesdropper_shape),
+            distance=_distance_range("distance", self.distance),
+            cluster_distance=_distance_range("cluster_distance", self.cluster_distance),
+        )
+        checks.count("receivers", self.receivers, 1, checks.MAX_NODES)
+        checks.count("eavesdroppers", self.eavesdroppers, 0, checks.MAX_NODES)
+        checks.count("clusters", self.clusters, 0, checks.MAX_PATHS)
+        checks.number("sector_deg", self.sector_deg, 0, 180)
+        checks.number("tilt_deg", self.tilt_deg, 0, 180)
+
+    def _check_propagation(self) -> None:
+        """Check the fields from which the channels and the noise follow."""
+        checks.dbm("noise_dbm", self.noise_dbm)
+        checks.positive("wavelength", self.wavelength)
+        checks.number("rcs", self.rcs, 0)
+        checks.choice("scattering", self.scattering, SCATTERING)
+        checks.number("xpr_db", self.xpr_db, -100, 300)
+        has_own_directivity = CosinePattern(self.directivity) != CosinePattern()
+        if has_own_directivity and self.pattern is not None:
+            raise InputError("directivity, pattern: give one of them, not both")
+
+    def _check_task(self) -> None:
+        """Check the fields that say what to optimise, and within which limits."""
+        checks.count("streams", self.streams, 1, checks.MAX_STREAMS)
+        checks.dbm("power_dbm", self.power_dbm)
+        checks.number("max_zenith_deg", self.max_zenith_deg, 0, 90)
+        checks.number("max_roll_deg", self.max_roll_deg, 0, 180)
+        checks.choice("eavesdropping", self.eavesdropping, EAVESDROPPING)
+        checks.choice("messages", self.messages, MESSAGES)
+        checks.instance("cautious", self.cautious, bool)
+        if self.uncertainty is not None:
+            checks.instance("uncertainty", self.uncertainty, Uncertainty)
+        check_objective(self.objective)
+        checks.store(self, constraints=checks.items("constraints", self.constraints, object))
+
+
+def _distance_range(field: str, value: object) -> tuple[float, float]:
+    """A checked pair of the nearest and the farthest distance."""
+    nearest, farthest = checks.real(field, value, 2).tolist()
+    if not 0 < nearest <= farthest:
+        raise InputError(f"{field}: expected 0 < nearest <= farthest, got {nearest}, {farthest}")
+    return nearest, farthest
+
+
+def _random_streams(seed: int, kind: int, count: int) -> list[np.random.Generator]:
+    """Independent generators for `count` things of one kind. The i-th does not depend on count."""
+    return [
+        np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(kind, index)))
+        for index in range(count)
+    ]

@@ -14,10 +14,10 @@ from secmimo.experiments.definition.names import checked_table
 from secmimo.experiments.definition.sweep import Sweep
 from secmimo.io.atomic import FilePath
 from secmimo.io.constraints import parse_constraints
+from secmimo.io.documents import read_document
 from secmimo.io.fields import Fields, check_version, table
 from secmimo.io.objectives import parse_objective
 from secmimo.io.patterns import parse_pattern
-from secmimo.io.text import read_document
 from secmimo.io.uncertainty import parse_uncertainty
 from secmimo.statement.deployment import Deployment
 

@@ -1,11 +1,8 @@
-"""Channel files: matrices in `.npz`, `.mat` or CSV."""
-
-from __future__ import annotations
+"""A problem from a channel file: matrices in `.npz`, `.mat` or CSV."""
 
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +10,7 @@ from secmimo import checks
 from secmimo.checks import located
 from secmimo.errors import InputError
 from secmimo.io.atomic import FilePath
-from secmimo.io.channels.axes import Source, arrange, parse_axes
+from secmimo.io.channels.axes import ByRole, ChannelSource, node_matrices, parse_axes
 from secmimo.io.csv_matrix.read import read_matrix
 from secmimo.io.fields import Fields
 from secmimo.io.named_arrays.files import ARRAY_SUFFIXES, read_arrays
@@ -21,7 +18,9 @@ from secmimo.statement.constraint import Constraint
 from secmimo.statement.problem import Problem
 
 CHANNEL_SUFFIXES = (*ARRAY_SUFFIXES, ".csv", ".tsv", ".txt")
+# The variables that an `.npz` or `.mat` file may have beside its channels, each one number.
 _SETTINGS = ("format_version", "power_dbm", "noise_dbm", "streams")
+_MAX_NAMES_LISTED = 20  # in a message
 
 
 def load_channels(
@@ -55,67 +54,109 @@ def load_channels(
     suffix = Path(path).suffix.lower()
     if suffix not in CHANNEL_SUFFIXES:
         raise InputError(f"{path}: expected a name that ends in {', '.join(CHANNEL_SUFFIXES)}")
-    ours, theirs = _names("receivers", receivers), _names("eavesdroppers", eavesdroppers)
+    names = ByRole(
+        receivers=_as_names("receivers", receivers),
+        eavesdroppers=_as_names("eavesdroppers", eavesdroppers),
+    )
     if suffix in ARRAY_SUFFIXES:
-        sides, settings = _from_variables(path, ours or ["H"], theirs or ["He"])
+        sources, settings = _read_variables(path, names)
     else:
-        sides, settings = (
-            _from_csv([[os.fspath(path), *ours], theirs], axes),
-            Fields("settings", {}),
-        )
+        sources = _read_csv_files(path, names, axes)
+        settings = Fields("settings", {})
+
     with located(f"{path}: "):
-        matrices = arrange(sides, axes, matlab=suffix == ".mat")
+        matrices = node_matrices(sources, axes, matlab=suffix == ".mat")
+        if power is None:
+            power = _stored_watts(settings, "power")
+        if noise is None:
+            noise = _stored_watts(settings, "noise")
+        if streams is None and "streams" in settings:
+            streams = settings.plain("streams")
         return Problem.from_channels(
-            *matrices,
-            power=_watts(settings, "power") if power is None else power,
-            noise=_watts(settings, "noise") if noise is None else noise,
-            streams=settings.given("streams").get("streams") if streams is None else streams,
+            matrices.receivers,
+            matrices.eavesdroppers,
+            power=power,
+            noise=noise,
+            streams=streams,
             eavesdropping=eavesdropping,
             constraints=constraints,
         )
 
 
-def _names(field: str, value: Any) -> list[str]:
-    names = [value] if isinstance(value, str | os.PathLike) else checks.items(field, value, object)
-    return [str(name) for name in names]
+def _as_names(field: str, value: object) -> list[str]:
+    """One name of a variable or a file, or several, as a list."""
+    if isinstance(value, str | os.PathLike):
+        return [str(value)]
+    return [str(name) for name in checks.items(field, value, object)]
 
 
-def _from_variables(path: FilePath, *sides: list[str]) -> tuple[list[list[Source]], Fields]:
-    found, present = read_arrays(path, [*sides[0], *sides[1], *_SETTINGS])
+def _read_variables(
+    path: FilePath, names: ByRole[list[str]]
+) -> tuple[ByRole[list[ChannelSource]], Fields]:
+    """The named channels of an `.npz` or `.mat` file, and those of `_SETTINGS` that it has."""
+    receiver_names = names.receivers or ["H"]
+    eavesdropper_names = names.eavesdroppers or ["He"]
+    values, names_in_file = read_arrays(path, [*receiver_names, *eavesdropper_names, *_SETTINGS])
+
+    def source(name: str, role: str) -> ChannelSource:
+        if name not in values:
+            listed = ", ".join(names_in_file[:_MAX_NAMES_LISTED]) or "no variables"
+            raise InputError(
+                f"{name}: is missing; the file has {listed}. "
+                f"Name another variable with --{role} ({role}s= in Python)"
+            )
+        return ChannelSource(name, values[name])
+
     with located(f"{path}: "):
-        settings = Fields("settings", {k: _scalar(k, found[k]) for k in _SETTINGS if k in found})
+        numbers = {name: _scalar(name, values[name]) for name in _SETTINGS if name in values}
+        settings = Fields("settings", numbers)
         settings.check_version()
-        for role, names in zip(("receiver", "eavesdropper"), sides, strict=True):
-            for name in set(names) - set(found):
-                raise InputError(
-                    f"{name}: is missing; the file has {', '.join(present[:20]) or 'no variables'}."
-                    f" Name another variable with --{role} ({role}s= in Python)"
-                )
-    return [[(name, found[name]) for name in names] for names in sides], settings
+        sources = ByRole(
+            receivers=[source(name, "receiver") for name in receiver_names],
+            eavesdroppers=[source(name, "eavesdropper") for name in eavesdropper_names],
+        )
+    return sources, settings
 
 
-def _from_csv(sides: list[list[str]], axes: str | None) -> list[list[Source]]:
-    if not sides[1]:
+def _read_csv_files(
+    path: FilePath, further_files: ByRole[list[str]], axes: str | None
+) -> ByRole[list[ChannelSource]]:
+    """The first receiver's matrix from `path`, and one matrix from each further file."""
+    if not further_files.eavesdroppers:
         raise InputError(
-            f"{sides[0][0]}: a CSV file holds one matrix; name the eavesdropper's file with "
+            f"{os.fspath(path)}: a CSV file holds one matrix; name the eavesdropper's file with "
             "--eavesdropper (eavesdroppers= in Python)"
         )
-    flags = [None] * 2 if axes is None else [each.transposed for each in parse_axes(axes)]
-    return [
-        [(name, read_matrix(name, transposed=flag)) for name in names]
-        for names, flag in zip(sides, flags, strict=True)
-    ]
+    receivers_transposed = None
+    eavesdroppers_transposed = None
+    if axes is not None:
+        orders = parse_axes(axes)
+        receivers_transposed = orders.receivers.transposed
+        eavesdroppers_transposed = orders.eavesdroppers.transposed
+
+    def source(file: str, transposed: bool | None) -> ChannelSource:
+        return ChannelSource(file, read_matrix(file, transposed=transposed))
+
+    receiver_files = [os.fspath(path), *further_files.receivers]
+    eavesdropper_files = further_files.eavesdroppers
+    return ByRole(
+        receivers=[source(file, receivers_transposed) for file in receiver_files],
+        eavesdroppers=[source(file, eavesdroppers_transposed) for file in eavesdropper_files],
+    )
 
 
 def _scalar(name: str, value: object) -> object:
+    """The number in an array of one entry, as both formats store a scalar."""
     if not isinstance(value, np.ndarray) or value.size != 1:
         raise InputError(f"{name}: expected one number, got {checks.brief(value)}")
     return value.item()
 
 
-def _watts(settings: Fields, name: str) -> Any:
-    if f"{name}_dbm" not in settings:
+def _stored_watts(settings: Fields, name: str) -> float:
+    """The file's "power" or "noise" in watts, from its variable in dBm."""
+    key = f"{name}_dbm"
+    if key not in settings:
         raise InputError(
-            f"{name}_dbm: is not in the file; give --{name}-dbm ({name}= in watts in Python)"
+            f"{key}: is not in the file; give --{name}-dbm ({name}= in watts in Python)"
         )
-    return settings.watts(f"{name}_dbm")
+    return settings.watts(key)

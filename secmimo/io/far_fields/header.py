@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 
 from secmimo.errors import InputError
+from secmimo.io.csv_table import CsvRow, CsvTable, parse_number
 from secmimo.io.far_fields.columns import EXPECTED, find_column, split_settings
-from secmimo.io.tables import Row, Table, parse_number
 
 _FIRST_NAMES = 100  # among which the angles must stand
 _LONGEST_NAME = 400  # characters, with the settings that HFSS appends
@@ -16,7 +16,7 @@ _NAME = re.compile(
 )
 
 
-def find_header(table: Table) -> Row:
+def find_header(table: CsvTable) -> CsvRow:
     """The first row, or else comment, that names both angles and only known columns.
 
     Failing that, it is the first that names both angles, so that its other names are refused.
@@ -28,8 +28,8 @@ def find_header(table: Table) -> Row:
         names = _names(cells, table.separator)
         if _names_both_angles(names):
             if all(find_column(split_settings(name)[0]) for name in names):
-                return line, names
-            headers.append((line, names))
+                return CsvRow(line, names)
+            headers.append(CsvRow(line, names))
     if not headers:
         raise InputError(
             f"is not a pattern: no row names the columns {EXPECTED}; besides such a table, "

@@ -12,6 +12,7 @@ from secmimo import checks
 from secmimo.checks import located
 from secmimo.errors import InputError, InputWarning
 from secmimo.io.atomic import FilePath
+from secmimo.io.csv_table import read_table
 from secmimo.io.far_fields import nec
 from secmimo.io.far_fields.cst import read_ffs
 from secmimo.io.far_fields.feko import read_ffe
@@ -19,7 +20,6 @@ from secmimo.io.far_fields.hfss import read_ffd
 from secmimo.io.far_fields.samples import Samples
 from secmimo.io.far_fields.sphere import Grid, as_grid
 from secmimo.io.far_fields.table import read_pattern_table
-from secmimo.io.tables import read_table
 from secmimo.io.text import read_text
 from secmimo.scene.field_patterns import GridPattern, mean_gain
 from secmimo_solvers.arrays import Complex

@@ -11,7 +11,7 @@ import numpy as np
 
 from secmimo import checks
 from secmimo.errors import InputError
-from secmimo.io.tables import parse_number
+from secmimo.io.csv_table import parse_number
 from secmimo_solvers.arrays import Complex, Real
 
 _SAME_FREQUENCY = 1e-3  # relative; as near as a carrier is quoted, and finer than a sweep's step

@@ -9,6 +9,7 @@ import numpy as np
 
 from secmimo import checks
 from secmimo.errors import InputError
+from secmimo.io.csv_table import CsvRow, CsvTable
 from secmimo.io.decibels import NO_GAIN_DB, from_decibels, grid_gains
 from secmimo.io.far_fields.columns import (
     EXPECTED,
@@ -20,7 +21,6 @@ from secmimo.io.far_fields.columns import (
 )
 from secmimo.io.far_fields.header import find_header
 from secmimo.io.far_fields.samples import Samples, check_total, choose_frequency, from_parts
-from secmimo.io.tables import Table
 from secmimo_solvers.arrays import Complex, Real
 
 _PLACE = {"theta", "phi", "frequency"}
@@ -42,7 +42,7 @@ class _Cut:
     fixed: dict[str, float] = field(default_factory=dict)
 
 
-def read_pattern_table(table: Table, frequency: float | None) -> Samples:
+def read_pattern_table(table: CsvTable, frequency: float | None) -> Samples:
     """A header, then a row for each direction, or with columns for each cut."""
     start, names = find_header(table)
     columns = [known_column(split_settings(name)[0]) for name in names]
@@ -120,7 +120,7 @@ def _check_fields(kinds: dict[str, Column]) -> None:
         raise InputError(f"needs either one gain or four parts of one field; expected {EXPECTED}")
 
 
-def _numbers(table: Table, start: int, names: list[str], columns: list[Column]) -> Real:
+def _numbers(table: CsvTable, start: int, names: list[str], columns: list[Column]) -> Real:
     """(rows, columns) below the header's line, as they are written."""
     rows = [row for row in table.rows if row[0] > start]
     if rows and not "".join(rows[0][1]).strip("-"):  # CST underlines its header
@@ -136,7 +136,7 @@ def _numbers(table: Table, start: int, names: list[str], columns: list[Column]) 
         for place in decibel_places:
             if _MINUS_INFINITY.fullmatch(cells[place]):
                 finite[place] = f"{NO_GAIN_DB:.0f}"
-        finite_rows.append((line, finite))
+        finite_rows.append(CsvRow(line, finite))
     numbers = table.numbers(finite_rows, names)
     for row, place in np.argwhere(numbers.imag != 0)[:1]:
         raise InputError(f"line {rows[row][0]}, {names[place]}: must be real")

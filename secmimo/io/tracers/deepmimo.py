@@ -1,6 +1,4 @@
-"""Paths from DeepMIMO, which is not imported."""
-
-from __future__ import annotations
+"""Traced paths from a DeepMIMO dataset. DeepMIMO itself is not imported."""
 
 import json
 import warnings
@@ -11,14 +9,20 @@ import numpy as np
 
 from secmimo import checks
 from secmimo.errors import InputError, InputWarning
+from secmimo.io.paths import zenith_out_of_range
 from secmimo.scene.nodes import Array, Paths
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Real
 
-_DEEPMIMO = ("power", "phase", "aod_el", "aod_az", "aoa_el", "aoa_az")
-# As DeepMIMO names them. The converters of these two depart from its own conventions.
-_SIONNA, _AODT = "Sionna Ray Tracing", "Aerial Omniverse Digital Twin"
-_TRACERS = ("Remcom Wireless Insite", _SIONNA, _AODT)
+# Each is (users, paths). "aod" is the angle of departure, and "aoa" that of arrival.
+_PATH_ARRAYS = ("power", "phase", "aod_el", "aod_az", "aoa_el", "aoa_az")
+_MAX_POWER_DBW = 300  # so that the linear gain and its square are finite
+
+# The tracers as DeepMIMO names them. Its converters for the last two depart from its conventions.
+_INSITE = "Remcom Wireless Insite"
+_SIONNA = "Sionna Ray Tracing"
+_AODT = "Aerial Omniverse Digital Twin"
+
 _STORE_PARAMETERS = (
     "store them as text, np.savez(..., rt_params=json.dumps(dataset.rt_params.to_dict())), or "
     "put them in as a dict with `raytracer_name` and `frequency`"
@@ -36,38 +40,67 @@ def paths_from_deepmimo(dataset: Any, array: Array, *, receiver: int = 0) -> Pat
         array: The array to put at that user's place.
         receiver: The user's row.
     """
-    parameters = _parameters(dataset)
-    tracer = _tracer(parameters)
-    keys = (*_DEEPMIMO, "delay") if tracer == _SIONNA else _DEEPMIMO
-    rows = {key: _user(dataset, key, receiver) for key in keys}
-    real = ~np.isnan(rows["power"])
-    if any(row.shape != real.shape for row in rows.values()):
-        raise InputError(f"dataset: {', '.join(keys)} differ in their number of paths")
-    path = {key: checks.real(key, row[real], None) for key, row in rows.items()}
-    checks.number("power (dBW)", path["power"].max(initial=0), high=300)
+    parameters = _tracer_parameters(dataset)
+    tracer = None if parameters is None else _tracer_name(parameters)
+    keys = (*_PATH_ARRAYS, "delay") if tracer == _SIONNA else _PATH_ARRAYS
+    paths = _user_paths(dataset, keys, receiver)
+    checks.number("power (dBW)", paths["power"].max(initial=0), high=_MAX_POWER_DBW)
+
     if tracer == _SIONNA:  # its converter stores `Paths.a`, which lacks the carrier phase
         carrier = checks.positive("rt_params.frequency", _entry(parameters, "frequency"))
-        path["phase"] = path["phase"] - 360 * carrier * path["delay"]
+        paths["phase"] = paths["phase"] - 360 * carrier * paths["delay"]
     if tracer == _AODT:  # its converter stores elevations, and arrivals along their way of travel
-        path["aod_el"] = 90 - path["aod_el"]
-        path["aoa_el"] = 90 + path["aoa_el"]
-        path["aoa_az"] = path["aoa_az"] + 180
+        paths["aod_el"] = 90 - paths["aod_el"]
+        paths["aoa_el"] = 90 + paths["aoa_el"]
+        paths["aoa_az"] = paths["aoa_az"] + 180
+    _check_zeniths(paths, tracer)
+
+    amplitude = 10 ** (paths["power"] / 20)
+    return Paths(
+        array,
+        gain=amplitude * np.exp(1j * np.radians(paths["phase"])),
+        departure=caps.direction(np.radians(paths["aod_el"]), np.radians(paths["aod_az"])),
+        arrival=caps.direction(np.radians(paths["aoa_el"]), np.radians(paths["aoa_az"])),
+    )
+
+
+def _user_paths(dataset: Any, keys: tuple[str, ...], receiver: int) -> dict[str, Real]:
+    """The values (L,) under each key for one user's L paths, without the padding."""
+    padded = {key: _user_row(dataset, key, receiver) for key in keys}
+    is_path = ~np.isnan(padded["power"])
+    if any(row.shape != is_path.shape for row in padded.values()):
+        raise InputError(f"dataset: {', '.join(keys)} differ in their number of paths")
+    return {key: checks.real(key, row[is_path], None) for key, row in padded.items()}
+
+
+def _user_row(dataset: Any, key: str, receiver: int) -> Real:
+    """One user's row of the dataset's array (users, paths) under a key."""
+    try:
+        values = np.asarray(dataset[key])
+    except (KeyError, IndexError, TypeError, ValueError):
+        raise InputError(f"dataset: has no array {key}") from None
+    if values.ndim != 2 or values.dtype.kind not in "iuf":
+        raise InputError(
+            f"{key}: expected real numbers of the shape (users, paths), got {values.shape}; "
+            "choose one transmitter's dataset"
+        )
+    row = checks.count("receiver", receiver, 0, len(values) - 1)
+    return np.asarray(values[row], float)
+
+
+def _check_zeniths(paths: dict[str, Real], tracer: object) -> None:
+    """Refuse "el" angles that are no zenith angles once the tracer's convention is undone."""
+    expected = "elevations from -90 to 90" if tracer == _AODT else "zenith angles from 0 to 180"
     for key in ("aod_el", "aoa_el"):
-        if (np.abs(path[key] - 90) > 90 + 1e-4).any():
-            expected = (
-                "elevations from -90 to 90" if tracer == _AODT else "zenith angles from 0 to 180"
-            )
+        if zenith_out_of_range(paths[key]).any():
             raise InputError(
                 f"{key}: expected {expected}; pass the arrays as DeepMIMO gives them, with the "
                 "dataset's rt_params, which tell how its tracer counts angles"
             )
-    gain = 10 ** (path["power"] / 20) * np.exp(1j * np.radians(path["phase"]))
-    angles = np.radians([path[key] for key in _DEEPMIMO[2:]])
-    return Paths(array, gain, caps.direction(*angles[:2]), caps.direction(*angles[2:]))
 
 
-def _parameters(dataset: Any) -> Any:
-    """The dataset's `rt_params`, also as a file gives them back; None if it has none."""
+def _tracer_parameters(dataset: Any) -> Any:
+    """The dataset's `rt_params` as a mapping, also if a file gave them back; None without any."""
     try:
         stored = dataset["rt_params"]
     except (KeyError, IndexError, TypeError):
@@ -103,12 +136,10 @@ def _unwrapped(value: Any) -> Any:
     return value
 
 
-def _tracer(parameters: Any) -> object:
-    """The name of the tracer that a dataset with these `rt_params` was converted from."""
-    if parameters is None:
-        return None
+def _tracer_name(parameters: Any) -> object:
+    """The name of the tracer in a dataset's `rt_params`, with a warning if it is unknown."""
     name = _entry(parameters, "raytracer_name")
-    if name not in _TRACERS:
+    if name not in (_INSITE, _SIONNA, _AODT):
         warnings.warn(
             f"rt_params.raytracer_name: the conventions of {checks.brief(name)} are not known, so "
             "its paths are taken as stored. Check that a direct path's phase is -360 x frequency "
@@ -119,22 +150,9 @@ def _tracer(parameters: Any) -> object:
     return name
 
 
-def _entry(table: Any, key: str) -> Any:
-    """A value, or None. A `Dataset` finds some of its keys only when it is indexed."""
+def _entry(mapping: Any, key: str) -> Any:
+    """The value under a key, or None. A `Dataset` finds some keys only when it is indexed."""
     try:
-        return _unwrapped(table[key])
+        return _unwrapped(mapping[key])
     except (KeyError, IndexError, TypeError, ValueError):
         return None
-
-
-def _user(dataset: Any, key: str, receiver: int) -> Real:
-    try:
-        values = np.asarray(dataset[key])
-    except (KeyError, IndexError, TypeError, ValueError):
-        raise InputError(f"dataset: has no array {key}") from None
-    if values.ndim != 2 or values.dtype.kind not in "iuf":
-        raise InputError(
-            f"{key}: expected real numbers of the shape (users, paths), got {values.shape}; "
-            "choose one transmitter's dataset"
-        )
-    return np.asarray(values[checks.count("receiver", receiver, 0, len(values) - 1)], float)
