@@ -1,7 +1,5 @@
 """The far-field sources of CST Studio Suite, `.ffs`. Its text export is a table."""
 
-from __future__ import annotations
-
 import re
 from typing import NamedTuple
 
@@ -9,35 +7,38 @@ import numpy as np
 
 from secmimo.errors import InputError
 from secmimo.io.far_fields.samples import (
-    Line,
-    Samples,
+    FieldSamples,
+    TextLine,
     check_rows,
     choose_frequency,
+    components_from_parts,
     filled_lines,
-    from_parts,
-    line_numbers,
+    numbers_in_line,
 )
 
 # The titles of the sections that are read, by their letters alone.
-_POWERS = "radiatedacceptedstimulatedpowerfrequency"
-_SIZES = "totalphisamplestotalthetasamples"
-_FIELDS = "phithetareethetaimethetareephiimephi"
-_NUMBERS_OF_A_FREQUENCY = 4  # three powers, then the frequency
+_POWERS_TITLE = "radiatedacceptedstimulatedpowerfrequency"
+_SIZES_TITLE = "totalphisamplestotalthetasamples"
+_FIELDS_TITLE = "phithetareethetaimethetareephiimephi"
+_NUMBERS_PER_FREQUENCY = 4  # three powers, then the frequency
 
 
 class _Section(NamedTuple):
     """The lines below a comment, and the letters of that comment."""
 
     title: str
-    lines: list[Line]
+    lines: list[TextLine]
 
 
-def read_ffs(text: str, frequency: float | None) -> Samples:
-    """A header with the frequencies, then for each the size of its grid and the rows of rE."""
+def read_ffs(text: str, frequency: float | None) -> FieldSamples:
+    """The far field in an `.ffs` file at a frequency in hertz.
+
+    The file lists its frequencies. For each it then has the size of a grid, and a block of rows.
+    """
     sections = _sections(text)
     frequencies = _frequencies(sections)
-    sizes = [lines[0] for title, lines in sections if title == _SIZES and lines]
-    blocks = [lines for title, lines in sections if title == _FIELDS and lines]
+    sizes = [section.lines[0] for section in sections if section.title == _SIZES_TITLE]
+    blocks = [section.lines for section in sections if section.title == _FIELDS_TITLE]
     if not blocks or not len(frequencies) == len(sizes) == len(blocks):
         raise InputError(
             f"is a CST .ffs file with {len(frequencies)} frequencies and {len(blocks)} blocks of "
@@ -45,28 +46,36 @@ def read_ffs(text: str, frequency: float | None) -> Samples:
             "far-field plot as ASCII"
         )
     chosen = choose_frequency(frequencies, frequency)
-    phi_count, theta_count = line_numbers(sizes[chosen], 2, "the counts of phi and of theta")
+    phi_count, theta_count = numbers_in_line(sizes[chosen], 2, "the counts of phi and of theta")
     check_rows(blocks[chosen], phi_count * theta_count)
     meaning = "phi, theta, and both parts of E_Theta and of E_Phi"
-    rows = np.array([line_numbers(row, 6, meaning) for row in blocks[chosen]])
-    return Samples(theta=rows[:, 1], phi=rows[:, 0], values=from_parts(rows[:, 2:]), in_volts=True)
+    rows = np.array([numbers_in_line(row, 6, meaning) for row in blocks[chosen]])
+    return FieldSamples(
+        phi=rows[:, 0],
+        theta=rows[:, 1],
+        values=components_from_parts(rows[:, 2:]),
+        in_volts=True,
+    )
 
 
 def _sections(text: str) -> list[_Section]:
-    sections = [_Section("", [])]
+    """The sections that have any lines. Each starts at a comment."""
+    sections = [_Section(title="", lines=[])]
     for line in filled_lines(text):
         if line.text.startswith("//"):
-            sections.append(_Section(re.sub("[^a-z]", "", line.text), []))
+            letters = re.sub("[^a-z]", "", line.text)
+            sections.append(_Section(title=letters, lines=[]))
         else:
             sections[-1].lines.append(line)
-    return sections
+    return [section for section in sections if section.lines]
 
 
 def _frequencies(sections: list[_Section]) -> list[float]:
-    """In hertz, in the order of the blocks."""
+    """The file's frequencies in hertz, in the order of its blocks."""
     numbers = []
-    for title, lines in sections:
-        if title == _POWERS:
-            for line in lines:
-                numbers += line_numbers(line, len(line.text.split()), "a power or a frequency")
-    return numbers[_NUMBERS_OF_A_FREQUENCY - 1 :: _NUMBERS_OF_A_FREQUENCY]
+    for section in sections:
+        if section.title == _POWERS_TITLE:
+            for line in section.lines:
+                count = len(line.text.split())
+                numbers += numbers_in_line(line, count, "a power or a frequency")
+    return numbers[_NUMBERS_PER_FREQUENCY - 1 :: _NUMBERS_PER_FREQUENCY]

@@ -1,7 +1,5 @@
 """The `.ffe` files of Altair Feko."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass, field
 
@@ -11,13 +9,13 @@ from secmimo import checks
 from secmimo.errors import InputError
 from secmimo.io.decibels import from_decibels
 from secmimo.io.far_fields.samples import (
-    Line,
-    Samples,
+    FieldSamples,
+    TextLine,
     check_rows,
     choose_frequency,
+    components_from_parts,
     filled_lines,
-    from_parts,
-    line_numbers,
+    numbers_in_line,
     scaled_to_gains,
 )
 
@@ -27,12 +25,12 @@ _EXPORT = "export the gain or directivity of a far-field request in spherical co
 
 
 @dataclass
-class _Block:
+class _FekoBlock:
     """One request at one frequency: its `#key: value` lines, its column names and its rows."""
 
-    keys: dict[str, Line] = field(default_factory=dict)
+    keys: dict[str, TextLine] = field(default_factory=dict)
     names: list[str] = field(default_factory=list)
-    rows: list[Line] = field(default_factory=list)
+    rows: list[TextLine] = field(default_factory=list)
 
     def number(self, key: str) -> float:
         """The value of a key that must be there."""
@@ -40,52 +38,65 @@ class _Block:
             raise InputError(
                 f"is a Feko .ffe file without `#{key}` above line {self.rows[0].number}; {_EXPORT}"
             )
-        [value] = line_numbers(self.keys[key], 1, f"the value of `#{key}`")
+        [value] = numbers_in_line(self.keys[key], 1, f"the value of `#{key}`")
         return value
 
 
-def read_ffe(text: str, frequency: float | None) -> Samples:
-    """The fields of one block, scaled to its total gain or directivity if it has that column."""
+def read_ffe(text: str, frequency: float | None) -> FieldSamples:
+    """The far field in an `.ffe` file at a frequency in hertz.
+
+    It is scaled to the total gain or directivity, if the file has that column.
+    """
     blocks = _blocks(text)
     if not blocks:
         raise InputError(f"is a Feko .ffe file without any fields; {_EXPORT}")
     frequencies = [block.number("frequency") for block in blocks]
     block = blocks[choose_frequency(frequencies, frequency)]
-    total = _total_column(block.names)
+    total_column = _total_column(block.names)
     points = block.number("no. of theta samples") * block.number("no. of phi samples")
     check_rows(block.rows, points)
+
     meaning = f"the {len(block.names)} numbers that its header names"
-    rows = np.array([line_numbers(row, len(block.names), meaning) for row in block.rows])
-    components = from_parts(rows[:, 2 : len(_FIELD_COLUMNS)])
-    if total is not None:
-        components = scaled_to_gains(components, from_decibels("gain (dBi)", rows[:, total]))
-    return Samples(theta=rows[:, 0], phi=rows[:, 1], values=components, in_volts=total is None)
+    rows = np.array([numbers_in_line(row, len(block.names), meaning) for row in block.rows])
+    components = components_from_parts(rows[:, 2 : len(_FIELD_COLUMNS)])
+    if total_column is not None:
+        gains = from_decibels("gain (dBi)", rows[:, total_column])
+        components = scaled_to_gains(components, gains)
+    return FieldSamples(
+        theta=rows[:, 0],
+        phi=rows[:, 1],
+        values=components,
+        in_volts=total_column is None,
+    )
 
 
-def _blocks(text: str) -> list[_Block]:
-    """Those that have rows."""
-    blocks = [_Block()]
+def _blocks(text: str) -> list[_FekoBlock]:
+    """The file's blocks that have rows."""
+    blocks = [_FekoBlock()]
     for line in filled_lines(text):
-        content = line.text.partition("**")[0]  # the rest is a comment
+        content, _, _comment = line.text.partition("**")
         if not content or content.startswith("##"):  # the file's own header
             continue
         if not content.startswith("#"):
-            blocks[-1].rows.append(Line(line.number, content))
+            blocks[-1].rows.append(TextLine(line.number, content))
             continue
-        if blocks[-1].rows:
-            blocks.append(_Block())
+        if blocks[-1].rows:  # a header line after rows begins the next block
+            blocks.append(_FekoBlock())
         key, colon, value = content.removeprefix("#").partition(":")
         if colon:
-            blocks[-1].keys[key.strip()] = Line(line.number, value)
+            blocks[-1].keys[key.strip()] = TextLine(line.number, value)
         elif not blocks[-1].names:
             blocks[-1].names = re.findall(r'"([^"]*)"', content)
     return [block for block in blocks if block.rows]
 
 
 def _total_column(names: list[str]) -> int | None:
-    """The place of the total gain; None if there are only fields. An echo is refused."""
+    """The index of the column of the total gain; None if there are only angles and fields.
+
+    Other results, such as a radar cross section, are refused.
+    """
     has_fields = names[: len(_FIELD_COLUMNS)] == _FIELD_COLUMNS
-    totals = [place for place, name in enumerate(names) if _TOTAL.fullmatch(name)]
+    totals = [index for index, name in enumerate(names) if _TOTAL.fullmatch(name)]
     if has_fields and totals:
         return totals[0]
     if names == _FIELD_COLUMNS:

@@ -1,7 +1,5 @@
 """The row of a table that names a far field's columns."""
 
-from __future__ import annotations
-
 import re
 
 from secmimo.errors import InputError
@@ -21,36 +19,41 @@ def find_header(table: CsvTable) -> CsvRow:
 
     Failing that, it is the first that names both angles, so that its other names are refused.
     """
-    headers = []
-    for line, cells in (*table.rows, *table.comments):
-        if parse_number(cells[0]) is not None:
+    with_unknown_names = []
+    for row in (*table.rows, *table.comments):
+        if parse_number(row.cells[0]) is not None:
             continue
-        names = _names(cells, table.separator)
-        if _names_both_angles(names):
-            if all(find_column(split_settings(name)[0]) for name in names):
-                return CsvRow(line, names)
-            headers.append(CsvRow(line, names))
-    if not headers:
+        names = _column_names(row.cells, table.separator)
+        if not _names_both_angles(names):
+            continue
+        header = CsvRow(row.line, names)
+        if all(find_column(split_settings(name).quantity) for name in names):
+            return header
+        with_unknown_names.append(header)
+
+    if not with_unknown_names:
         raise InputError(
             f"is not a pattern: no row names the columns {EXPECTED}; besides such a table, "
             "the formats that are read are .ffd, .ffs, .ffe and the output of NEC"
         )
-    return headers[0]
+    return with_unknown_names[0]
 
 
-def _names(cells: list[str], separator: str) -> list[str]:
-    """The cells, unless spaces separate them: those also stand within names, as `Phi [deg.]`."""
+def _column_names(cells: list[str], separator: str) -> list[str]:
+    """The names in a row. Spaces that separate them can also stand within one: `Phi [deg.]`."""
     if separator != " " and len(cells) > 1:
         return cells
-    text = " ".join(" ".join(cells).split())
-    return _NAME.findall(text)
+    words = " ".join(cells).split()
+    return _NAME.findall(" ".join(words))
 
 
 def _names_both_angles(names: list[str]) -> bool:
+    """Whether theta and phi each have a column, or stand in a column's settings."""
     meanings = set()
     for name in names[:_FIRST_NAMES]:
         quantity, settings = split_settings(name[:_LONGEST_NAME])
         meanings |= set(settings)
-        if column := find_column(quantity):
+        column = find_column(quantity)
+        if column is not None:
             meanings.add(column.meaning)
     return {"theta", "phi"} <= meanings

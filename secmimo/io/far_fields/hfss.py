@@ -1,7 +1,5 @@
 """The `.ffd` files of Ansys HFSS."""
 
-from __future__ import annotations
-
 import re
 
 import numpy as np
@@ -9,44 +7,50 @@ import numpy as np
 from secmimo import checks
 from secmimo.errors import InputError
 from secmimo.io.far_fields.samples import (
-    Line,
-    Samples,
+    FieldSamples,
+    TextLine,
     check_rows,
     choose_frequency,
+    components_from_parts,
     filled_lines,
-    from_parts,
-    line_numbers,
+    numbers_in_line,
 )
 from secmimo_solvers.arrays import Real
 
-_WORD = re.compile(r"(?!nan|inf)[a-z]+")
+_WORD = re.compile(r"(?!nan|inf)[a-z]+")  # those two are refused later, as numbers
 
 
-def read_ffd(text: str, frequency: float | None) -> Samples:
-    """The ranges of theta and phi, then a row for each direction, with phi running fastest."""
+def read_ffd(text: str, frequency: float | None) -> FieldSamples:
+    """The far field in an `.ffd` file at a frequency in hertz.
+
+    The file has the ranges of theta and phi. For each frequency it then has a block with a row for
+    each direction, with phi running fastest.
+    """
     lines = filled_lines(text)
     _check_keywords(lines)
     if len(lines) < 3:
         raise InputError("is not an .ffd file: expected the ranges of theta and phi, then fields")
     theta_line, phi_line, *body = lines
-    thetas = _angles(theta_line, "theta", most=len(lines))
-    phis = _angles(phi_line, "phi", most=len(lines))
+    thetas = _angles(theta_line, "theta", max_count=len(lines))
+    phis = _angles(phi_line, "phi", max_count=len(lines))
     frequencies, blocks = _blocks(body)
     for block in blocks:
         check_rows(block, thetas.size * phis.size)
+    chosen = choose_frequency(frequencies, frequency) if frequencies else 0
+
     theta, phi = np.meshgrid(thetas, phis, indexing="ij")
-    rows = blocks[choose_frequency(frequencies, frequency) if frequencies else 0]
-    parts = [line_numbers(row, 4, "both parts of rE_theta and of rE_phi") for row in rows]
-    return Samples(
+    meaning = "both parts of rE_theta and of rE_phi"
+    parts = [numbers_in_line(row, 4, meaning) for row in blocks[chosen]]
+    return FieldSamples(
         theta=theta.ravel(),
         phi=phi.ravel(),
-        values=from_parts(np.array(parts)),
+        values=components_from_parts(np.array(parts)),
         in_volts=True,
         states_frequency=bool(frequencies),
     )
 
 
-def _check_keywords(lines: list[Line]) -> None:
+def _check_keywords(lines: list[TextLine]) -> None:
     """Refuse any other keyword than the two of the HFSS manual: it may change what a row means."""
     for line in lines:
         word = _WORD.match(line.text)
@@ -58,31 +62,38 @@ def _check_keywords(lines: list[Line]) -> None:
             )
 
 
-def _angles(line: Line, name: str, most: int) -> Real:
-    """Degrees from their start, stop and count."""
-    start, stop, count = line_numbers(line, 3, f"the start, stop and count of {name}")
+def _angles(line: TextLine, name: str, max_count: int) -> Real:
+    """The values of theta or phi in degrees, from a line with their start, stop and count."""
+    start, stop, count = numbers_in_line(line, 3, f"the start, stop and count of {name}")
+    if count.is_integer():
+        count = int(count)
     field = f"line {line.number} (count of {name})"
-    whole = checks.count(field, int(count) if count.is_integer() else count, 1, most)
-    return np.linspace(start, stop, whole)
+    return np.linspace(start, stop, checks.count(field, count, 1, max_count))
 
 
-def _blocks(lines: list[Line]) -> tuple[list[float], list[list[Line]]]:
-    """The frequencies and the rows of each. Without keywords there are rows, and no frequency."""
+def _blocks(lines: list[TextLine]) -> tuple[list[float], list[list[TextLine]]]:
+    """The frequencies, and the rows of each. Without keywords: no frequency, and one block.
+
+    Each block starts with `frequency <hertz>`, and `frequencies <count>` may stand before all.
+    """
     first = lines[0]
     if not first.text.startswith("frequenc"):
         return [], [lines]
-    announces = first.text.startswith("frequencies")
+    has_count = first.text.startswith("frequencies")
+    block_lines = lines[1:] if has_count else lines
+
     frequencies: list[float] = []
-    blocks: list[list[Line]] = []
-    for line in lines[1:] if announces else lines:
+    blocks: list[list[TextLine]] = []
+    for line in block_lines:
         if line.text.startswith("frequency"):
-            frequencies.append(_stated(line, "frequency"))
+            frequencies.append(_value_after("frequency", line))
             blocks.append([])
         elif blocks:
             blocks[-1].append(line)
         else:
-            break
-    count = _stated(first, "frequencies") if announces else len(blocks)
+            break  # rows before any frequency, which are refused below
+
+    count = _value_after("frequencies", first) if has_count else len(blocks)
     if count != len(blocks) or not blocks:
         raise InputError(
             f"line {first.number}: announces {count:g} frequencies, but {len(blocks)} follow; "
@@ -91,7 +102,8 @@ def _blocks(lines: list[Line]) -> tuple[list[float], list[list[Line]]]:
     return frequencies, blocks
 
 
-def _stated(line: Line, keyword: str) -> float:
-    rest = Line(line.number, line.text.removeprefix(keyword))
-    [value] = line_numbers(rest, 1, f"`{keyword}` and a value")
+def _value_after(keyword: str, line: TextLine) -> float:
+    """The one number that follows a keyword in a line."""
+    rest = TextLine(line.number, line.text.removeprefix(keyword))
+    [value] = numbers_in_line(rest, 1, f"`{keyword}` and a value")
     return value

@@ -1,7 +1,5 @@
 """From a far-field file of any known format to a pattern."""
 
-from __future__ import annotations
-
 import re
 import warnings
 from pathlib import Path
@@ -17,26 +15,26 @@ from secmimo.io.far_fields import nec
 from secmimo.io.far_fields.cst import read_ffs
 from secmimo.io.far_fields.feko import read_ffe
 from secmimo.io.far_fields.hfss import read_ffd
-from secmimo.io.far_fields.samples import Samples
-from secmimo.io.far_fields.sphere import Grid, as_grid
+from secmimo.io.far_fields.samples import FieldSamples
+from secmimo.io.far_fields.sphere import SphereGrid, as_grid
 from secmimo.io.far_fields.table import read_pattern_table
-from secmimo.io.text import read_text
+from secmimo.io.text import MIB, read_text
 from secmimo.scene.field_patterns import GridPattern, mean_gain
 from secmimo_solvers.arrays import Complex
 
-MAX_FAR_FIELD_BYTES = 128 * 2**20  # about twenty frequencies on a grid of one degree
+MAX_FAR_FIELD_BYTES = 128 * MIB  # about twenty frequencies on a grid of one degree
 
-_IMPEDANCE = 376.730313  # of free space, ohms
-_HEAD = 4000  # characters, within which a format names itself
-_READERS = {".ffd": read_ffd, ".ffs": read_ffs, ".ffe": read_ffe}
+_FREE_SPACE_IMPEDANCE = 376.730313  # ohms
+_HEAD_LENGTH = 4000  # characters, within which a format names itself
+_READER_BY_SUFFIX = {".ffd": read_ffd, ".ffs": read_ffs, ".ffe": read_ffe}
 # Lines by which a format is known under any suffix.
-_MARKS = {
+_READER_BY_SIGNATURE = {
     r"^\s*// *CST Farfield Source": read_ffs,
     r"^\s*## *File Type: *Far ?field": read_ffe,
     r"^[ |*]*NUMERICAL ELECTROMAGNETICS CODE": nec.read_nec,
 }
-# Files that lie beside the ones that are read.
-_NEIGHBOURS = {
+# Files that a solver leaves beside the one to be read, and that a user may take for it.
+_HINT_BY_SUFFIX = {
     ".nec": f"is the input of NEC; {nec.EXPORT}, and load its output",
     ".out": "is not the output of NEC-2; from Feko, export the far field as an .ffe file",
 }
@@ -64,24 +62,28 @@ def load_pattern(
         recentre: Whether to move the field's fitted phase centre to the origin, about which the
             antenna turns.
     """
-    hertz = None if frequency is None else checks.positive("frequency", frequency)
-    watts = None if input_power is None else checks.positive("input_power", input_power)
+    if frequency is not None:
+        frequency = checks.positive("frequency", frequency)
+    if input_power is not None:
+        input_power = checks.positive("input_power", input_power)
     checks.instance("half_space", half_space, bool)
-    samples = _read(path, hertz)
-    if hertz is not None and not samples.states_frequency:
+
+    samples = _read_samples(path, frequency)
+    if frequency is not None and not samples.states_frequency:
         message = f"{path}: frequency: chooses nothing, as the file states none; leave it out"
         warnings.warn(message, InputWarning, stacklevel=2)
+
     with located(f"{path}: "):
-        if watts is not None and not samples.in_volts:
+        if input_power is not None and not samples.in_volts:
             raise InputError("input_power: has no meaning, as the file holds gains and not volts")
         checks.complex_("field", samples.values, None, None)  # so that its square is finite
         grid = as_grid(samples, half_space)
         gains = None
         components = None
-        if len(grid.values) == 1:
+        if not samples.is_polarised:
             gains = grid.powers()
         elif samples.in_volts:
-            components = _from_volts(grid, watts)
+            components = _from_volts(grid, input_power)
         else:
             components = grid.values
         return GridPattern(
@@ -94,31 +96,39 @@ def load_pattern(
         )
 
 
-def _read(path: FilePath, frequency: float | None) -> Samples:
-    text, _ = read_text(path, MAX_FAR_FIELD_BYTES)  # a wrong code page changes no number
+def _read_samples(path: FilePath, frequency: float | None) -> FieldSamples:
+    """A file's samples, by the reader that its first lines or its suffix name, or as a table."""
+    text = read_text(path, MAX_FAR_FIELD_BYTES).text  # a wrong code page changes no number
     suffix = Path(path).suffix.lower()
-    reader = _READERS.get(suffix)
-    for mark, marked_reader in _MARKS.items():
-        if re.search(mark, text[:_HEAD], re.I | re.M):
-            reader = marked_reader
+    reader = _READER_BY_SUFFIX.get(suffix)
+    for signature, its_reader in _READER_BY_SIGNATURE.items():
+        if re.search(signature, text[:_HEAD_LENGTH], re.IGNORECASE | re.MULTILINE):
+            reader = its_reader
     if reader is not None:
         with located(f"{path}: "):
             return reader(text, frequency)
+
     try:
         table = read_table(path)
         with located(f"{path}: "):
             return read_pattern_table(table, frequency)
     except InputError as error:
-        if suffix not in _NEIGHBOURS:
+        if suffix not in _HINT_BY_SUFFIX:
             raise
-        raise InputError(f"{path}: {_NEIGHBOURS[suffix]}. As a table: {error}") from None
+        raise InputError(f"{path}: {_HINT_BY_SUFFIX[suffix]}. As a table: {error}") from None
 
 
-def _from_volts(grid: Grid, watts: float | None) -> Complex:
-    """Components (2, T, P) whose squares add up to the gain, from those of rE."""
-    if watts is not None:  # the intensity is |rE|^2 / (2 impedance), for peak amplitudes
-        return np.asarray(grid.values * np.sqrt(4 * np.pi / (2 * _IMPEDANCE * watts)))
-    if not grid.powers().any():
-        return grid.values  # which the pattern refuses
-    mean = mean_gain(grid.theta, grid.phi, grid.shares * grid.powers())
-    return np.asarray(grid.values / np.sqrt(mean))
+def _from_volts(grid: SphereGrid, input_power: float | None) -> Complex:
+    """Components (2, T, P) whose squared magnitudes add up to the gain, from those of rE.
+
+    With peak amplitudes and an input power P in watts, the gain is 4 pi |rE|^2 / (2 Z0 P), where
+    Z0 is the impedance of free space. Without P, the gain's mean over the sphere is made 1.
+    """
+    if input_power is not None:
+        gain_per_square_volt = 4 * np.pi / (2 * _FREE_SPACE_IMPEDANCE * input_power)
+        return np.asarray(grid.values * np.sqrt(gain_per_square_volt))
+    powers = grid.powers()
+    if not powers.any():
+        return grid.values  # which `GridPattern` refuses
+    mean_power = mean_gain(grid.theta, grid.phi, grid.coverage * powers)
+    return np.asarray(grid.values / np.sqrt(mean_power))

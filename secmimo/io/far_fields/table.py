@@ -1,9 +1,14 @@
-"""Far fields in tables: CSV, the reports of HFSS and the text export of CST."""
+"""Far fields in tables: CSV, the reports of HFSS and the text export of CST.
 
-from __future__ import annotations
+A plain table has a row for each direction. A report of HFSS may instead have a row for each theta,
+and further columns for each phi, whose value then stands in the columns' names. Each such group of
+columns is a cut.
+"""
 
 import re
+from collections import defaultdict
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,19 +19,42 @@ from secmimo.io.decibels import NO_GAIN_DB, from_decibels, grid_gains
 from secmimo.io.far_fields.columns import (
     EXPECTED,
     UNUSED,
-    Column,
+    FieldColumn,
     known_column,
     read_setting,
     split_settings,
 )
 from secmimo.io.far_fields.header import find_header
-from secmimo.io.far_fields.samples import Samples, check_total, choose_frequency, from_parts
+from secmimo.io.far_fields.samples import (
+    FieldSamples,
+    check_total,
+    choose_frequency,
+    components_from_parts,
+)
 from secmimo_solvers.arrays import Complex, Real
 
-_PLACE = {"theta", "phi", "frequency"}
-_PARTS = ("theta_re", "theta_im", "phi_re", "phi_im")
-_POLAR = {"theta_abs", "theta_phase", "phi_abs", "phi_phase"}
-_MINUS_INFINITY = re.compile(r"[-\u2212]\s*(inf|infinity|∞)", re.I)
+# Meanings of columns.
+_COORDINATES = {"theta", "phi", "frequency"}
+_CARTESIAN_PARTS = ("theta_re", "theta_im", "phi_re", "phi_im")
+_POLAR_PARTS = {"theta_abs", "theta_phase", "phi_abs", "phi_phase"}
+
+_MINUS_INFINITY = re.compile(r"[-\u2212]\s*(inf|infinity|∞)", re.IGNORECASE)
+
+
+class _NamedColumn(NamedTuple):
+    """One column of the table.
+
+    Attributes:
+        position: Its number from the left, counted from 0.
+        name: Its name in the header.
+        holds: What that name says about its numbers.
+        settings: The values that HFSS appended to the name.
+    """
+
+    position: int
+    name: str
+    holds: FieldColumn
+    settings: dict[str, str]
 
 
 @dataclass
@@ -34,171 +62,212 @@ class _Cut:
     """The columns that share their settings, such as one phi of an HFSS report.
 
     Attributes:
-        places: The number of the column with each meaning.
+        columns: The column with each meaning.
         fixed: The value of each angle or frequency that the settings state.
     """
 
-    places: dict[str, int] = field(default_factory=dict)
+    columns: dict[str, _NamedColumn] = field(default_factory=dict)
     fixed: dict[str, float] = field(default_factory=dict)
 
 
-def read_pattern_table(table: CsvTable, frequency: float | None) -> Samples:
-    """A header, then a row for each direction, or with columns for each cut."""
-    start, names = find_header(table)
-    columns = [known_column(split_settings(name)[0]) for name in names]
-    cuts = _cuts(names, columns)
-    kinds = {meaning: columns[place] for meaning, place in cuts[0].places.items()}
-    _check_fields(kinds)
-    numbers = _numbers(table, start, names, columns)
-    values = _stacked(cuts, numbers, columns)
+def read_pattern_table(table: CsvTable, frequency: float | None) -> FieldSamples:
+    """The far field in a table, at a frequency in hertz."""
+    header = find_header(table)
+    columns = []
+    for position, name in enumerate(header.cells):
+        quantity, settings = split_settings(name)
+        holds = known_column(quantity)
+        columns.append(_NamedColumn(position=position, name=name, holds=holds, settings=settings))
+
+    cuts = _find_cuts(columns)
+    kinds = {meaning: column.holds for meaning, column in cuts[0].columns.items()}
+    _check_complete(kinds)
+
+    numbers = _read_numbers(table, header, columns)
+    values = _values_by_meaning(cuts, numbers)
     if "frequency" in values:
-        known = np.unique(values["frequency"]).tolist()
-        chosen = values["frequency"] == known[choose_frequency(known, frequency)]
-        values = {meaning: each[chosen] for meaning, each in values.items()}
-    return Samples(
+        values = _at_frequency(values, frequency)
+    return FieldSamples(
         theta=values["theta"],
         phi=values["phi"],
-        values=_field(values, kinds),
-        in_volts=any(column.in_volts for column in kinds.values()),
+        values=_far_field(values, kinds),
+        in_volts=any(kind.in_volts for kind in kinds.values()),
         states_frequency="frequency" in values,
     )
 
 
-def _cuts(names: list[str], columns: list[Column]) -> list[_Cut]:
+# From the header to cuts
+
+
+def _find_cuts(columns: list[_NamedColumn]) -> list[_Cut]:
     """The cuts, each also with the columns that have no settings. A plain table is one cut."""
-    settings = [split_settings(name)[1] for name in names]
-    _check_one_design(settings)
-    places: dict[frozenset[tuple[str, str]], list[int]] = {}
-    for place, each in enumerate(settings):
-        places.setdefault(frozenset(each.items()), []).append(place)
-    shared = places.pop(frozenset(), [])
-    if not places:
-        return [_cut(shared, {}, names, columns)]
-    cuts = [_cut(shared + own, dict(key), names, columns) for key, own in places.items()]
-    if any(_layout(cut, columns) != _layout(cuts[0], columns) for cut in cuts):
+    _check_one_design(columns)
+    shared = []
+    groups = defaultdict(list)
+    for column in columns:
+        if column.settings:
+            groups[frozenset(column.settings.items())].append(column)
+        else:
+            shared.append(column)
+    if not groups:
+        return [_make_cut(shared, settings={})]
+
+    cuts = [_make_cut(shared + group, group[0].settings) for group in groups.values()]
+    if any(_contents(cut) != _contents(cuts[0]) for cut in cuts):
         raise InputError("its cuts differ in their columns; export the same for each")
     return cuts
 
 
-def _cut(
-    places: list[int], settings: dict[str, str], names: list[str], columns: list[Column]
-) -> _Cut:
+def _make_cut(columns: list[_NamedColumn], settings: dict[str, str]) -> _Cut:
     cut = _Cut()
     for key, text in settings.items():
-        if setting := read_setting(key, text):
-            meaning, value = setting
-            cut.fixed[meaning] = value
-    for place in places:
-        meaning = columns[place].meaning
-        if meaning in cut.places or meaning in cut.fixed:
-            raise InputError(f"the column {checks.brief(names[place])} repeats another; keep one")
+        coordinate = read_setting(key, text)
+        if coordinate is not None:
+            cut.fixed[coordinate.meaning] = coordinate.value
+    for column in columns:
+        meaning = column.holds.meaning
+        if meaning in cut.columns or meaning in cut.fixed:
+            raise InputError(f"the column {checks.brief(column.name)} repeats another; keep one")
         if meaning != UNUSED:
-            cut.places[meaning] = place
+            cut.columns[meaning] = column
     return cut
 
 
-def _check_one_design(settings: list[dict[str, str]]) -> None:
+def _contents(cut: _Cut) -> set[object]:
+    """What all cuts must have in common. Not the scale: HFSS chooses mV or V for each column."""
+    contents: set[object] = set(cut.fixed)
+    for meaning, column in cut.columns.items():
+        contents.add((meaning, column.holds.in_decibels, column.holds.in_volts))
+    return contents
+
+
+def _check_one_design(columns: list[_NamedColumn]) -> None:
     """Refuse a report that sweeps a design variable: its columns belong to several antennas."""
     first_values: dict[str, str] = {}
-    for each in settings:
-        for key, text in each.items():
-            if read_setting(key, text) is None and first_values.setdefault(key, text) != text:
+    for column in columns:
+        for key, text in column.settings.items():
+            is_design_variable = read_setting(key, text) is None
+            if is_design_variable and first_values.setdefault(key, text) != text:
                 raise InputError(f"its columns differ in {key}; export the report of one design")
 
 
-def _check_fields(kinds: dict[str, Column]) -> None:
-    """Refuse columns that do not add up to one gain or one field."""
-    fields = set(kinds) - _PLACE
-    in_volts = {kinds[meaning].in_volts for meaning in fields if not meaning.endswith("phase")}
-    if fields == _POLAR | {"total_field"}:
-        complete = True
-    elif fields == _POLAR:  # without volts or a total, a magnitude may be a field or a power
-        complete = in_volts == {True}
+def _check_complete(kinds: dict[str, FieldColumn]) -> None:
+    """Refuse columns, given by their meanings, that do not add up to one gain or one field."""
+    meanings = set(kinds) - _COORDINATES
+    in_volts = [kinds[meaning].in_volts for meaning in meanings if not meaning.endswith("phase")]
+    if meanings == _POLAR_PARTS | {"total_field"}:
+        is_complete = True
+    elif meanings == _POLAR_PARTS:
+        # Without volts or a total, a magnitude may be that of a field or of a power.
+        is_complete = all(in_volts)
+    elif meanings in ({"gain"}, set(_CARTESIAN_PARTS), _POLAR_PARTS | {"gain"}):
+        is_complete = all(in_volts) or not any(in_volts)
     else:
-        complete = fields in ({"gain"}, set(_PARTS), _POLAR | {"gain"}) and len(in_volts) == 1
-    if not complete:
+        is_complete = False
+    if not is_complete:
         raise InputError(f"needs either one gain or four parts of one field; expected {EXPECTED}")
 
 
-def _numbers(table: CsvTable, start: int, names: list[str], columns: list[Column]) -> Real:
-    """(rows, columns) below the header's line, as they are written."""
-    rows = [row for row in table.rows if row[0] > start]
-    if rows and not "".join(rows[0][1]).strip("-"):  # CST underlines its header
+# From the rows to the values of each meaning
+
+
+def _read_numbers(table: CsvTable, header: CsvRow, columns: list[_NamedColumn]) -> Real:
+    """The numbers (rows, columns) below the header, in the units in which they are written."""
+    rows = [row for row in table.rows if row.line > header.line]
+    if rows and _is_underline(rows[0]):
         del rows[0]
     if not rows:
         raise InputError("has a header but no samples")
-    decibel_places = [place for place, column in enumerate(columns) if column.in_decibels]
+
+    decibel_positions = [column.position for column in columns if column.holds.in_decibels]
     finite_rows = []
-    for line, cells in rows:
-        if len(cells) != len(names):
-            raise InputError(f"line {line}: has {len(cells)} cells, but the header {len(names)}")
-        finite = list(cells)
-        for place in decibel_places:
-            if _MINUS_INFINITY.fullmatch(cells[place]):
-                finite[place] = f"{NO_GAIN_DB:.0f}"
-        finite_rows.append(CsvRow(line, finite))
-    numbers = table.numbers(finite_rows, names)
-    for row, place in np.argwhere(numbers.imag != 0)[:1]:
-        raise InputError(f"line {rows[row][0]}, {names[place]}: must be real")
+    for row in rows:
+        if len(row.cells) != len(columns):
+            raise InputError(
+                f"line {row.line}: has {len(row.cells)} cells, but the header {len(columns)}"
+            )
+        cells = list(row.cells)
+        for position in decibel_positions:
+            if _MINUS_INFINITY.fullmatch(cells[position]):
+                cells[position] = f"{NO_GAIN_DB:.0f}"
+        finite_rows.append(CsvRow(row.line, cells))
+
+    numbers = table.numbers(finite_rows, header.cells)
+    if numbers.imag.any():
+        index, position = np.argwhere(numbers.imag != 0)[0]
+        raise InputError(f"line {rows[index].line}, {header.cells[position]}: must be real")
     return numbers.real
 
 
-def _stacked(cuts: list[_Cut], numbers: Real, columns: list[Column]) -> dict[str, Real]:
-    """The values (S,) of each meaning, one cut after another. Decibels stay decibels."""
-    pieces: dict[str, list[Real]] = {}
+def _is_underline(row: CsvRow) -> bool:
+    """Whether a row is only dashes, as CST puts below its header."""
+    return not "".join(row.cells).strip("-")
+
+
+def _values_by_meaning(cuts: list[_Cut], numbers: Real) -> dict[str, Real]:
+    """The values (S,) of each meaning, one cut after another, in degrees, hertz and volts."""
+    pieces = defaultdict(list)
     for cut in cuts:
-        for meaning, place in cut.places.items():
-            pieces.setdefault(meaning, []).append(_scaled(numbers[:, place], columns[place]))
+        for meaning, column in cut.columns.items():
+            pieces[meaning].append(_in_base_unit(numbers[:, column.position], column.holds))
         for meaning, value in cut.fixed.items():
-            pieces.setdefault(meaning, []).append(np.full(len(numbers), value))
-    return {meaning: np.concatenate(each) for meaning, each in pieces.items()}
+            pieces[meaning].append(np.full(len(numbers), value))
+    return {meaning: np.concatenate(parts) for meaning, parts in pieces.items()}
 
 
-def _layout(cut: _Cut, columns: list[Column]) -> set[object]:
-    """What all cuts must have in common. HFSS chooses mV or V for each column anew."""
-    layout: set[object] = set(cut.fixed)
-    for meaning, place in cut.places.items():
-        layout.add((meaning, columns[place].in_decibels, columns[place].in_volts))
-    return layout
+def _in_base_unit(numbers: Real, kind: FieldColumn) -> Real:
+    """A column's numbers with its scale applied. Decibels stay decibels."""
+    if kind.in_decibels:
+        return np.asarray(numbers + 20 * np.log10(kind.scale))
+    return kind.scale * numbers
 
 
-def _scaled(numbers: Real, column: Column) -> Real:
-    if column.in_decibels:
-        return np.asarray(numbers + 20 * np.log10(column.scale))
-    return column.scale * numbers
+def _at_frequency(values: dict[str, Real], frequency: float | None) -> dict[str, Real]:
+    """The values of each meaning, for only the samples at the wanted frequency."""
+    frequencies = np.unique(values["frequency"]).tolist()
+    chosen = frequencies[choose_frequency(frequencies, frequency)]
+    is_chosen = values["frequency"] == chosen
+    return {meaning: samples[is_chosen] for meaning, samples in values.items()}
 
 
-def _field(values: dict[str, Real], kinds: dict[str, Column]) -> Complex:
-    """(1, S) amplitudes of a gain, or (2, S) components."""
+# From the values of each meaning to the field
+
+
+def _far_field(values: dict[str, Real], kinds: dict[str, FieldColumn]) -> Complex:
+    """The `FieldSamples.values`: (2, S) components, or (1, S) amplitudes of a gain."""
     if "theta_re" in values:
-        return from_parts(np.stack([values[part] for part in _PARTS], axis=1))
-    if "theta_abs" not in values:
-        return np.sqrt(_gains(values["gain"], kinds["gain"]))[None] + 0j
-    return _from_magnitudes(values, kinds)
+        parts = np.stack([values[part] for part in _CARTESIAN_PARTS], axis=1)
+        return components_from_parts(parts)
+    if "theta_abs" in values:
+        return _components_from_polar(values, kinds)
+    gains = _linear_gains(values["gain"], kinds["gain"])
+    return np.array([np.sqrt(gains)], dtype=complex)
 
 
-def _from_magnitudes(values: dict[str, Real], kinds: dict[str, Column]) -> Complex:
-    """Components (2, S) from magnitudes and phases. Beside a total gain, a magnitude is a gain."""
-    of_gains = "gain" in values
+def _components_from_polar(values: dict[str, Real], kinds: dict[str, FieldColumn]) -> Complex:
+    """Components (2, S) from their magnitudes and phases, checked against any total."""
+    magnitudes_are_gains = "gain" in values  # as in CST's export beside a total gain
 
     def amplitudes(meaning: str) -> Real:
         if kinds[meaning].in_decibels:
             return np.sqrt(from_decibels(f"{meaning} (dB)", values[meaning]))
-        sizes = checks.real(meaning, values[meaning], None)
-        if sizes.min() < 0:
-            raise InputError(f"{meaning}: reaches {sizes.min():g}, but its name has no dB")
-        return np.sqrt(sizes) if of_gains else sizes
+        magnitudes = checks.real(meaning, values[meaning], None)
+        if magnitudes.min() < 0:
+            raise InputError(f"{meaning}: reaches {magnitudes.min():g}, but its name has no dB")
+        return np.sqrt(magnitudes) if magnitudes_are_gains else magnitudes
 
+    magnitudes = np.array([amplitudes("theta_abs"), amplitudes("phi_abs")])
     phases = np.radians([values["theta_phase"], values["phi_phase"]])
-    components = np.array([amplitudes("theta_abs"), amplitudes("phi_abs")]) * np.exp(1j * phases)
-    for total in {"gain", "total_field"} & set(values):
-        check_total(components, amplitudes(total) ** 2)
-    return np.asarray(components)
+    components = np.asarray(magnitudes * np.exp(1j * phases))
+    for total in ("gain", "total_field"):
+        if total in values:
+            check_total(components, amplitudes(total) ** 2)
+    return components
 
 
-def _gains(values: Real, column: Column) -> Real:
-    """Linear power gains (S,)."""
-    if column.in_decibels:
+def _linear_gains(values: Real, kind: FieldColumn) -> Real:
+    """Linear power gains (S,) from a column of gains, which may be in dBi."""
+    if kind.in_decibels:
         return grid_gains("gain (dBi)", values)
     if values.min() < 0:
         raise InputError(
