@@ -35,7 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:
         argv = sys.argv[1:]
     try:
-        args = _build_parser().parse_args(_attach_negative_numbers(argv))
+        args = _parser().parse_args(_attach_negative_numbers(argv))
         with _plain_warnings():
             status = int(args.run(args))
         sys.stdout.flush()  # so that a failed write is reported here
@@ -60,7 +60,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     return status
 
 
-def _build_parser() -> argparse.ArgumentParser:
+def _parser() -> argparse.ArgumentParser:
     """The parser of all commands. Each command sets `run` to the function that carries it out."""
     parser = argparse.ArgumentParser(
         prog="secmimo",
