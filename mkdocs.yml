@@ -51,6 +51,7 @@ nav:
       - auto.md
       - certificate.md
       - architecture.md
+      - contributing.md
   - Measurements:
       - benchmarks.md
       - reproduction.md

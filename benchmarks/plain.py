@@ -19,23 +19,23 @@ def solve(problem, *, svd_start, goal=np.inf, evaluations=5000):
     """
     start = secmimo.solve(problem, [secmimo.MmseWeights()]).design
     began = perf_counter()
-    signal, boresights = problem.model.signal(start), problem.model.boresights(start)
+    signal, boresights = problem.model.signal(start), problem.model.variables(start)["boresights"]
     count, streams = len(problem.receivers), problem.streams
     if svd_start:
         right = np.linalg.svd(np.vstack(problem.channels(start).receivers), full_matrices=False)[2]
         signal[:, :streams] = right[:streams].conj().T / np.sqrt(streams)
     angles = np.arccos(boresights[:, 2].clip(-1, 1)), np.arctan2(boresights[:, 1], boresights[:, 0])
-    motors = len(boresights)
+    antennas = len(boresights)
     history, elapsed = [], []
 
     def log_det(y):
         return anp.real(anp.linalg.slogdet(np.eye(len(y)) + y @ anp.conj(y).T)[1]) / np.log(2)
 
     def loss(x):
-        zenith, azimuth, v = x[:motors], x[motors : 2 * motors], x[2 * motors :]
+        zenith, azimuth, v = x[:antennas], x[antennas : 2 * antennas], x[2 * antennas :]
         sine = anp.sin(zenith)
         f = anp.stack([sine * anp.cos(azimuth), sine * anp.sin(azimuth), anp.cos(zenith)], axis=1)
-        matrix = problem.model.channel.matrix(f, anp)
+        matrix = problem.model.channel.matrix({"boresights": f}, anp)
         y = matrix @ anp.reshape(v[::2] + 1j * v[1::2], signal.shape) / anp.sqrt(anp.sum(v**2))
         rates = anp.array(
             [log_det(y[rows]) - log_det(y[rows, streams:]) for rows in problem.model.rows]
@@ -56,8 +56,8 @@ def solve(problem, *, svd_start, goal=np.inf, evaluations=5000):
         np.concatenate([*angles, signal.ravel().view(float)]),
         jac=True,
         method="L-BFGS-B",
-        bounds=[(-problem.max_zenith, problem.max_zenith)] * motors
-        + [(None, None)] * (motors + 2 * signal.size),
+        bounds=[(-problem.max_zenith, problem.max_zenith)] * antennas
+        + [(None, None)] * (antennas + 2 * signal.size),
         callback=stop,
         options={"maxfun": evaluations, "maxiter": evaluations, "ftol": 1e-13, "gtol": 1e-7},
     )

@@ -1,4 +1,4 @@
-"""This checkout against release 0.1.0, which it takes from the git history."""
+"""This checkout against release 0.2.0, which it takes from the git history."""
 
 import subprocess
 import tempfile
@@ -8,7 +8,7 @@ import numpy as np
 
 from common import ms, python, table, timed
 
-ROOT, RELEASE = Path(__file__).parents[1], "7872203"
+ROOT, RELEASE = Path(__file__).parents[1], "abea5eb"
 _ONE = "import secmimo; secmimo.solve(secmimo.Deployment().draw(0))"
 _MANY = """
 import secmimo
@@ -24,6 +24,9 @@ _FAMILIES = {
     "N = 4": ("transmitter_shape=(2, 2)", 40),
     "K = 4": ("receivers=4", 20),
     "per-antenna limits": ("constraints=[secmimo.PerAntennaPower(0.004)]", 40),
+    "N = 256": ("transmitter_shape=(16, 16)", 15),
+    "a user's term": ("constraints=[secmimo.AtMost(lambda x: x.power, 0.05)]", 10),
+    "pointing errors": ("uncertainty=secmimo.Uncertainty(pointing_deg=2)", 5),
 }
 
 
@@ -53,5 +56,5 @@ def against_release():
             gain = f"{np.mean(new - old, axis=0)[1]:+.3f}"
             ratio = f"{now / before:.2f} ({new[:, 0].mean() / old[:, 0].mean():.2f})"
             rows.append([name, ms(before), ms(now), ratio, gain])
-    header = ["", "0.1.0", "now", "ratio (of the means)", "gain (bit/s/Hz)"]
+    header = ["", "0.2.0", "now", "ratio (of the means)", "gain (bit/s/Hz)"]
     table("Against the last release (medians)", header, rows)

@@ -8,6 +8,7 @@ import certificate
 import errors
 import extensions
 import goals
+import heuristics
 import quality
 import release
 import search
@@ -22,6 +23,7 @@ PARTS = {
         quality.others,
         quality.fresh,
         search.against_effort,
+        heuristics.switched_off,
         release.against_release,
         speed.against_paper,
         speed.against_autograd,

@@ -26,7 +26,7 @@ FAMILIES = {
 }
 
 
-def _rippled(seed):
+def rippled(seed):
     """An element of 65 degrees, with 0.3 dB of noise at each whole degree."""
     degrees = np.arange(181.0)
     dbi = 8 - np.minimum(12 * (degrees / 65) ** 2, 30)
@@ -35,7 +35,7 @@ def _rippled(seed):
 
 
 def _compare(family, seed):
-    pattern = {"pattern": _rippled(seed)} if family.startswith("rippled") else {}
+    pattern = {"pattern": rippled(seed)} if family.startswith("rippled") else {}
     problem = Deployment(**FAMILIES[family], **pattern).draw(seed)
     usual, long = (secmimo.solve(problem, effort=effort) for effort in (1, 10))
     share = usual.secrecy_rate / long.secrecy_rate if long.secrecy_rate else 1.0

@@ -87,19 +87,22 @@ def _slsqp(problem, sign, goal):
     """
     model, began = problem.model, perf_counter()
     start = secmimo.start_design(replace(problem, constraints=(), objective=None))
-    signal, boresights = model.signal(start)[:, : problem.streams + 1], model.boresights(start)
+    signal, boresights = (
+        model.signal(start)[:, : problem.streams + 1],
+        model.variables(start)["boresights"],
+    )
     angles = np.arccos(boresights[:, 2].clip(-1, 1)), np.arctan2(boresights[:, 1], boresights[:, 0])
-    motors, count, found = len(boresights), len(problem.receivers), [-np.inf]
+    antennas, count, found = len(boresights), len(problem.receivers), [-np.inf]
 
     def log_det(y):
         return anp.real(anp.linalg.slogdet(np.eye(len(y)) + y @ anp.conj(y).T)[1]) / np.log(2)
 
     def view(x):
-        zenith, azimuth, v = x[:motors], x[motors : 2 * motors], x[2 * motors :]
+        zenith, azimuth, v = x[:antennas], x[antennas : 2 * antennas], x[2 * antennas :]
         sine = anp.sin(zenith)
         f = anp.stack([sine * anp.cos(azimuth), sine * anp.sin(azimuth), anp.cos(zenith)], axis=1)
         sent = anp.reshape(v[::2] + 1j * v[1::2], signal.shape)
-        y = model.channel.matrix(f, anp) @ sent
+        y = model.channel.matrix({"boresights": f}, anp) @ sent
         rates = anp.array([log_det(y[r]) - log_det(y[r, problem.streams :]) for r in model.rows])
         return SimpleNamespace(
             precoder=problem.power**0.5 * sent[:, : problem.streams],
@@ -107,7 +110,9 @@ def _slsqp(problem, sign, goal):
             power=problem.power * anp.sum(v**2),
             tx_orientations=f[: problem.antennas],
             secrecy_rate=anp.min(rates[:count]) - rates[count],
-            channels=SimpleNamespace(to=lambda link: model.listener(link).matrix(f, anp)),
+            channels=SimpleNamespace(
+                to=lambda link: model.links.channel_to(link).matrix({"boresights": f}, anp)
+            ),
         )
 
     def value(x):
@@ -139,8 +144,8 @@ def _slsqp(problem, sign, goal):
         first,
         jac=True,
         method="SLSQP",
-        bounds=[(-problem.max_zenith, problem.max_zenith)] * motors
-        + [(None, None)] * (first.size - motors),
+        bounds=[(-problem.max_zenith, problem.max_zenith)] * antennas
+        + [(None, None)] * (first.size - antennas),
         constraints={"type": "ineq", "fun": room, "jac": autograd.jacobian(room)},
         callback=watch,
         options={"maxiter": 10**5, "ftol": 1e-14},

@@ -8,11 +8,18 @@ from enum import EnumType
 from importlib import import_module
 from pathlib import Path
 
+from secmimo.variables.design import ViewOfVariables
+
 PAGE = Path(__file__).with_suffix(".md")
 MODULES = ("secmimo", *(f"secmimo.{m}" for m in ("experiments", "siso", "uncertainty", "testing")))
-# A name of `secmimo` goes under the heading with the longest prefix of the module that defines it.
+# A name of `secmimo` goes under the heading with the longest prefix of its full name in the source.
 HEADINGS = {
-    "Solving": ("secmimo.solving", "secmimo.report", "secmimo.errors"),
+    "Solving": (
+        "secmimo.solving",
+        "secmimo.report",
+        "secmimo.errors",
+        "secmimo.variables.design.Gradient",
+    ),
     "Problems": (
         "secmimo",
         "secmimo.statement.problem",
@@ -36,7 +43,7 @@ def sections():
     for module in MODULES:
         for name in sorted(import_module(module).__all__, key=lambda n: (n[0].isupper(), n)):
             value = getattr(import_module(module), name)
-            home = max(filter(value.__module__.startswith, places), key=len)
+            home = max(filter(f"{value.__module__}.{name}".startswith, places), key=len)
             found[places[home] if module == "secmimo" else module].append((module, name, value))
     return found
 
@@ -60,11 +67,18 @@ def _short(default):
     return default if plain else ...
 
 
+def _members(cls):
+    """What a class defines. The view also shows the variables, which a base of it defines."""
+    if issubclass(cls, ViewOfVariables):
+        return {**vars(cls), **vars(ViewOfVariables)}
+    return vars(cls)
+
+
 def entry(name, value, indent=""):
     """A list item, with one below it for each documented member that a class defines."""
     summary = " ".join((inspect.getdoc(value) or "").split("\n\n")[0].split())
     lines = [f"{indent}- `{call(name, value) if callable(value) else name}`: {summary}"]
-    for key, member in vars(value).items() if isinstance(value, type) and not indent else ():
+    for key, member in _members(value).items() if isinstance(value, type) and not indent else ():
         shown = inspect.isroutine(member) or isinstance(member, property)
         if shown and member.__doc__ and not key.startswith("_"):
             lines += entry(f".{key}", getattr(value, key), "    ")

@@ -3,16 +3,18 @@
 from typing import TYPE_CHECKING
 
 from secmimo.errors import InfeasibleError, InputError, InputWarning, SolverError
+from secmimo.io.boresight_table import save_orientations
 from secmimo.io.channels.load import load_channels
 from secmimo.io.far_fields.load import load_pattern
 from secmimo.io.paths import load_paths, save_paths
-from secmimo.io.results import load_design, load_result, save_orientations, save_result
+from secmimo.io.results import load_design, load_result, save_result
 from secmimo.io.scenario import load_problem, save_problem
 from secmimo.io.tracers import paths_from_deepmimo, paths_from_sionna
-from secmimo.model.model import Channels
 from secmimo.model.surrogate import Surrogate
+from secmimo.model.system import Channels
 from secmimo.model.view import View
-from secmimo.report.result import ConstraintReport, Evaluation, Result, Status, evaluate
+from secmimo.report.evaluation import evaluate
+from secmimo.report.result import ConstraintReport, Evaluation, Result, Status
 from secmimo.scene.field_patterns import FieldPattern, GridPattern, IsotropicPattern, Tr38901Pattern
 from secmimo.scene.nodes import Array, Cluster, Node, Paths
 from secmimo.scene.patterns import CosinePattern, FunctionPattern, TablePattern
@@ -32,7 +34,7 @@ from secmimo.solving.certificate import upper_bound
 from secmimo.solving.initial import start_design
 from secmimo.solving.methods import method_blocks
 from secmimo.solving.solve import solve
-from secmimo.solving.tools import Gradient, gradient, project_orientations
+from secmimo.solving.tools import gradient, project_orientations
 from secmimo.statement.constraint import Constraint, SignalConstraint
 from secmimo.statement.deployment import Deployment
 from secmimo.statement.floors import MinReceivedPower, MinSecrecyRate
@@ -43,7 +45,7 @@ from secmimo.statement.problem import Problem
 from secmimo.statement.terms import AtLeast, AtMost, Maximise, Minimise, Objective
 from secmimo.statement.uncertainty import Uncertainty
 from secmimo.units import dbm_to_watts, watts_to_dbm
-from secmimo.variables.design import Design
+from secmimo.variables.design import Design, Gradient
 
 if TYPE_CHECKING:
     from secmimo_solvers.manifold import SphericalCap

@@ -22,7 +22,7 @@ from numpy.typing import ArrayLike
 
 from secmimo import checks
 from secmimo.errors import InputError
-from secmimo.report.result import evaluate
+from secmimo.report.evaluation import evaluate
 from secmimo.scene.nodes import Array
 from secmimo.scene.patterns import Pattern, has_cosine_formula
 from secmimo.statement.problem import Problem

@@ -10,15 +10,14 @@ import numpy as np
 from secmimo.errors import InputError
 from secmimo.model import surrogate
 from secmimo.model.gradient_check import check_near
-from secmimo.model.limits import TOLERANCE
-from secmimo.model.terms import Term, TermLimit
-from secmimo.model.view import probe
-from secmimo.report.result import evaluate
+from secmimo.model.limits import TOLERANCE, TermLimit
+from secmimo.model.terms import Term
+from secmimo.model.view_arrays import probe
+from secmimo.report.evaluation import evaluate
 from secmimo.scene.nodes import Array
 from secmimo.solving.blocks.base import Block, State, Updates
 from secmimo.solving.initial import start_design
 from secmimo.solving.solve import solve
-from secmimo.solving.starts import random_boresights
 from secmimo.statement.constraint import Constraint, SignalConstraint
 from secmimo.statement.deployment import Deployment
 from secmimo.statement.orientation import Codebook, Locked, Panels, TurnLimit, ZenithLimit
@@ -132,7 +131,8 @@ def _changes(problem: Problem, before: Design, after: Design) -> Updates:
     changes = Updates(0)
     if _differ(model.signal(before), model.signal(after)):
         changes |= Updates.SIGNAL
-    if _differ(model.boresights(before), model.boresights(after)):
+    flatten = model.space.flatten
+    if _differ(flatten(model.variables(before)), flatten(model.variables(after))):
         changes |= Updates.ORIENTATIONS
     return changes
 
@@ -171,12 +171,12 @@ def _check_load(constraint: SignalConstraint, problem: Problem) -> None:
 def _random_design(
     problem: Problem, rng: np.random.Generator, noise_columns: int, amplitude: float
 ) -> Design:
-    """Random boresights, and a Gaussian signal whose mean power is amplitude^2 of the budget."""
+    """Random variables, and a Gaussian signal whose mean power is amplitude^2 of the budget."""
     model = problem.model
     shape = problem.antennas, model.columns + noise_columns
     gaussian = rng.normal(size=shape) + 1j * rng.normal(size=shape)
     signal = amplitude * gaussian / np.sqrt(2 * gaussian.size)
-    return model.design(signal, random_boresights(model, rng))
+    return model.design(signal, model.space.sample(rng))
 
 
 def _check_term(term: Term, problem: Problem) -> None:

@@ -9,9 +9,11 @@ import numpy as np
 
 from secmimo import checks
 from secmimo.errors import InputError, InputWarning
-from secmimo.model.sampling import ASSESSMENT, DESIGN, Errors
+from secmimo.model.error_batches import Errors
+from secmimo.model.sampling import ASSESSMENT, DESIGN
 from secmimo.report.assessment import Assessment
-from secmimo.report.result import Result, design_and_scheme
+from secmimo.report.evaluation import design_and_scheme
+from secmimo.report.result import Result
 from secmimo.scene.nodes import Array, Node
 from secmimo.statement.baselines import held_upright, scored_on
 from secmimo.statement.power import Leakage

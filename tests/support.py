@@ -136,3 +136,8 @@ def slsqp(problem, loads=lambda precoder, noise: [], starts=3):
         for _ in range(starts)
     ]
     return max(-run.fun for run in runs if room(run.x).min() > -1e-6)
+
+
+def boresights(design):
+    """(A, 3) the transmitter's boresights, and then each receiver's."""
+    return np.concatenate([design.tx_orientations, *design.rx_orientations])

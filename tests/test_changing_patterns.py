@@ -10,7 +10,8 @@ import pytest
 import antennas
 import secmimo
 from secmimo import Array, CosinePattern, FieldPattern, GridPattern, Node, Tr38901Pattern
-from secmimo.solving.ascent import field_tables, geometry
+from secmimo.solving.kernel import channel, pattern_tables
+from secmimo.solving.search.local import LocalSearch
 from secmimo.uncertainty import Ball
 
 THETA = np.radians(np.arange(0, 181, 10))
@@ -50,7 +51,7 @@ def rate(pattern):
 
 
 def tables(problem):
-    return geometry.turning(problem.model.channel, problem.model.mount.motor).tables
+    return channel.pack(problem.model.channel, problem.model.space).antennas.tables
 
 
 def test_a_changed_callable_is_solved_as_a_new_one():
@@ -82,20 +83,23 @@ def test_no_table_of_a_users_code_is_kept_even_for_one_problem():
 
 def test_the_samples_of_one_search_share_a_table_and_the_next_search_has_its_own():
     pattern = weakened(1.0)
-    channel = replace(SMALL, pattern=pattern).draw(0).model.channel
-    rows = np.arange(len(channel.fixed))
-    motor = np.arange(16)
-    first = geometry.turning(channel.take(rows), motor)
-    assert geometry.turning(channel.take(rows), motor).tables is first.tables
+    uncertainty = secmimo.Uncertainty(region=Ball(1.0), samples=2)
+    problem = replace(SMALL, pattern=pattern, uncertainty=uncertainty).draw(0)
+
+    def tables_of_samples():
+        chunks = LocalSearch(problem).packed.robust_objective._chunks
+        return [chunk.channel.antennas.tables for chunk in chunks]
+
+    first, second = tables_of_samples()
+    assert second is first
     pattern.factor = 0.5
-    later = geometry.turning(channel.take(rows), motor.copy())
-    np.testing.assert_allclose(later.tables, first.tables / 2, atol=1e-12)
+    np.testing.assert_allclose(tables_of_samples()[0], first / 2, atol=1e-12)
 
 
 def test_a_search_under_a_region_does_not_tabulate_for_each_sample(monkeypatch):
     calls = []
-    respond = field_tables.respond
-    monkeypatch.setattr(field_tables, "respond", lambda *args: calls.append(1) or respond(*args))
+    respond = pattern_tables.respond
+    monkeypatch.setattr(pattern_tables, "respond", lambda *args: calls.append(1) or respond(*args))
     uncertainty = secmimo.Uncertainty(region=Ball(1.0), samples=16)
     scene = replace(SMALL, pattern=FieldPattern(Lobe(2)), uncertainty=uncertainty)
     secmimo.solve(scene.draw(0), effort=0)

@@ -310,9 +310,7 @@ def test_tracking_turns_no_further_than_allowed():
     for method in "auto", "paper":
         result = solve(problem, method, start=before, max_iterations=10)
         assert (
-            caps.angle(
-                problem.model.boresights(result.design), problem.model.boresights(before)
-            ).max()
+            caps.angle(support.boresights(result.design), support.boresights(before)).max()
             < 0.1 + 1e-7
         )
         assert result.secrecy_rate > result.history[0]

@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 import secmimo
 import support
 from secmimo.scene.patterns import traced_amplitude
-from secmimo.solving.ascent.local import MEDIUM, LocalSearch, copy
-from secmimo.solving.ascent.types import LEVEL
 from secmimo.solving.blocks.orientation_subproblem import OrientationSubproblem
+from secmimo.solving.search.local import LocalSearch
+from secmimo.solving.search.stages import MEDIUM
 
 PATTERNS = [
     secmimo.CosinePattern(0.5),
@@ -57,27 +57,30 @@ def test_behind_the_antennas_the_gradient_is_zero_and_not_nan(p):
 def test_the_compiled_loss_and_its_gradient_match_the_plain_rate(pattern):
     problem = support.small(1, scattering="bistatic", pattern=pattern, streams=1)
     design = support.random_design(problem, 3, columns=1)
-    search, stage = LocalSearch(problem), MEDIUM._replace(blur=1e-12, hold_power=True)
+    search, stage = LocalSearch(problem), MEDIUM._replace(smoothing=1e-12, hold_power=True)
     point = search.enter(design)
-    report = search.run(copy(point), stage, 1, 0.0)
-    assert -report.summary[LEVEL] / np.log(2) == pytest.approx(problem.model.score(design))
+    report = search.run(point.copy(), stage, 1, 0.0)
+    assert -report.summary.objective[0] / np.log(2) == pytest.approx(problem.model.score(design))
 
     # As the antennas turn, the signal is bent so that what leaks stays, and its power is kept.
     def loss(boresights):
-        matrix = search.matrix(boresights)
+        matrix = search.matrix({"boresights": boresights})
         rows = []
         for row, nulled in enumerate([slice(2, 4), slice(0, 2)]):
-            weights = (1 + abs(leak := point.fields[row, nulled]) ** 2) ** -0.5
+            weights = (1 + abs(leak := point.received[row, nulled]) ** 2) ** -0.5
             system = np.vstack([np.eye(6), weights[:, None] * matrix[nulled]])
             wanted = np.concatenate([point.signal[row], weights * leak]).conj()
             rows.append(np.linalg.lstsq(system, wanted)[0])
         signal = np.transpose(rows) / np.linalg.norm(rows)
-        return -problem.model.score(problem.model.design(signal, boresights)) * np.log(2)
+        return -problem.model.score(
+            problem.model.design(signal, {"boresights": boresights})
+        ) * np.log(2)
 
-    move = np.random.default_rng(0).normal(size=point.boresights.shape)
-    move -= np.vecdot(move, point.boresights)[:, None] * point.boresights
-    slope = (loss(point.boresights + 1e-6 * move) - loss(point.boresights - 1e-6 * move)) / 2e-6
-    assert np.vdot(report.by_motor, move) == pytest.approx(slope, rel=1e-4)
+    here = search.variables_of(point)["boresights"]
+    move = np.random.default_rng(0).normal(size=here.shape)
+    move -= np.vecdot(move, here)[:, None] * here
+    slope = (loss(here + 1e-6 * move) - loss(here - 1e-6 * move)) / 2e-6
+    assert np.vdot(report.grad_variables, move) == pytest.approx(slope, rel=1e-4)
 
 
 @given(

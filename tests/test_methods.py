@@ -84,16 +84,14 @@ def test_each_baseline_holds_what_it_should(method):
     results = {
         scheme: solve(problem, method, scheme=scheme, max_iterations=8) for scheme in SCHEMES
     }
-    zenith = {
-        s: caps.angle(problem.model.boresights(r.design), caps.POLE) for s, r in results.items()
-    }
+    zenith = {s: caps.angle(support.boresights(r.design), caps.POLE) for s, r in results.items()}
     assert not zenith["foa"].any()
     assert not zenith["isotropic"].any()
     assert zenith["rfoa"][:6].all()
     assert not zenith["rfoa"][6:].any()
-    points = problem.model.boresights(results["discrete"].design)
+    points = support.boresights(results["discrete"].design)
     free, words = (
-        problem.model.boresights(results["proposed"].design),
+        support.boresights(results["proposed"].design),
         caps.fibonacci(32, np.pi / 3),
     )
     np.testing.assert_allclose(points, words[(free @ words.T).argmax(axis=1)], atol=1e-12)

@@ -104,7 +104,7 @@ def test_each_block_reaches_the_exact_siso_optimum_on_the_rim(block, power_dbm):
 def test_one_sweep_is_algorithm_1_as_printed():
     problem = support.small(2, power_dbm=-20, scattering="bistatic")
     state = support.weighted(problem, support.random_design(problem))
-    points, c = problem.model.boresights(state.design), np.cos(problem.max_zenith)
+    points, c = support.boresights(state.design), np.cos(problem.max_zenith)
 
     def loss(n, boresight):
         moved = np.vstack([points[:n], boresight, points[n + 1 :]])
@@ -122,7 +122,7 @@ def test_one_sweep_is_algorithm_1_as_printed():
                 points[n] = new
                 break
     found = FrankWolfe(max_sweeps=1).update(state).design
-    np.testing.assert_allclose(problem.model.boresights(found), points, atol=1e-5)
+    np.testing.assert_allclose(support.boresights(found), points, atol=1e-5)
 
 
 @pytest.mark.parametrize("kind", [FrankWolfe, RiemannianGradient])
@@ -131,6 +131,6 @@ def test_a_block_turns_only_its_side_and_lifts_the_worst_receiver(kind, side):
     problem = support.small(1, receivers=3, power_dbm=-25)
     state = support.weighted(problem, support.random_design(problem))
     after = kind(side=side).update(state).design
-    moved = (problem.model.boresights(after) != problem.model.boresights(state.design)).any(axis=1)
+    moved = (support.boresights(after) != support.boresights(state.design)).any(axis=1)
     assert (moved[:6].any(), moved[6:].any()) == (side != "receivers", side != "transmitter")
     assert state.surrogate.value(after) > state.surrogate.value(state.design)

@@ -2,6 +2,7 @@
 
 import ast
 import base64
+import graphlib
 import io
 import os
 import pydoc
@@ -10,6 +11,7 @@ import runpy
 import shutil
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import nbformat
@@ -22,9 +24,9 @@ import secmimo
 ROOT = Path(__file__).parents[1]
 LAYERS = (
     "errors checks units file_form scene links variables model statement report "
-    "convex projection repair starts ascent initial dead_ends "
-    "tools blocks orchestrator certificate robust schemes methods options solve siso uncertainty "
-    "io experiments testing cli __main__"
+    "convex projection repair starts kernel packing search initial dead_ends "
+    "tools blocks orchestrator certificate robust snapping schemes methods options solve "
+    "siso uncertainty io experiments testing cli __main__"
 )
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -47,6 +49,34 @@ def test_imports_run_downward_only():
             assert name[0] != "secmimo" or rank(name) <= rank(own), f"{path} imports {name}"
     for path in (ROOT / "solvers").rglob("*.py"):
         assert "secmimo" not in [name[0] for name in imported(path)]
+
+
+def sources():
+    """The path of each module of both packages, by its dotted name."""
+    found = {}
+    for package in ROOT / "secmimo", ROOT / "solvers/secmimo_solvers":
+        for path in package.rglob("*.py"):
+            parts = path.relative_to(package.parent).with_suffix("").parts
+            found[".".join(parts).removesuffix(".__init__")] = path
+    return found
+
+
+def test_no_imports_form_a_circle():
+    """Imports for types, and those inside functions, count too."""
+    modules = sources()
+    graph = {module: set() for module in modules}
+    for module, path in modules.items():
+        for name in imported(path):
+            whole, parent = ".".join(name), ".".join(name[:-1])
+            graph[module].add(whole if whole in modules else parent)
+    graphlib.TopologicalSorter(graph).prepare()  # it raises CycleError, which lists the circle
+
+
+def test_no_two_classes_share_a_name():
+    trees = [ast.parse(path.read_text("utf-8")) for path in sources().values()]
+    names = [node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)]
+    repeated = [name for name, count in Counter(names).items() if count > 1]
+    assert [name for name in repeated if not name.startswith("_")] == []
 
 
 def test_heavy_libraries_load_only_when_needed():

@@ -24,8 +24,9 @@ from secmimo import (
     solve,
 )
 from secmimo.experiments import plot_design
-from secmimo.solving.ascent.local import MEDIUM, LocalSearch
 from secmimo.solving.blocks.orientation_subproblem import OrientationSubproblem
+from secmimo.solving.search.local import LocalSearch
+from secmimo.solving.search.stages import MEDIUM
 
 UP = [[0, 0, 1]]
 
@@ -176,15 +177,20 @@ def test_gradients_match_finite_differences(make):
 def test_the_compiled_channel_and_its_gradient(make):
     search = LocalSearch(problem := make())
     model, design = problem.model, solve(problem, start="random", effort=0, max_iterations=1).design
-    report = search.look(point := search.enter(design), MEDIUM._replace(blur=1e-14))
-    exact = model.matrix(point.boresights)
-    assert np.linalg.norm(report.matrix[0] - exact) < 1e-4 * np.linalg.norm(exact)
-    expected = model.channel.pull_back(point.boresights, report.matrix[1])
-    count, difference = model.max_roll.size, report.by_motor - expected
-    difference[:count] -= (
-        np.vecdot(difference, point.boresights)[:count, None] * point.boresights[:count]
-    )
-    assert np.linalg.norm(difference) < 5e-3 * np.linalg.norm(expected)
+    point = search.enter(design)
+    report = search.evaluate(point, MEDIUM._replace(smoothing=1e-14))
+    variables = search.variables_of(point)
+    exact = model.matrix(variables)
+    assert np.linalg.norm(report.matrix - exact) < 1e-4 * np.linalg.norm(exact)
+
+    expected = model.channel.pull_back(variables, report.grad_matrix)
+    found = model.space.unflatten(report.grad_variables)
+    differences = {
+        name: group.tangent(variables[name], found[name] - expected[name])
+        for name, group in model.space.groups.items()
+    }
+    flatten = model.space.flatten
+    assert np.linalg.norm(flatten(differences)) < 5e-3 * np.linalg.norm(flatten(expected))
 
 
 def test_autograd_follows_the_channel():
@@ -238,7 +244,8 @@ def test_the_orientation_blocks_turn_the_boresights_and_hold_the_rolls(make, blo
     start = secmimo.start_design(problem := make(), "random")
     result = solve(problem, [secmimo.MmseWeights(), block], start=start, max_iterations=1)
     assert result.history[-1] > result.history[0] + 0.01
-    np.testing.assert_allclose(problem.model.rolls(result.design), problem.model.rolls(start))
+    rolls = [problem.model.variables(design)["rolls"] for design in (result.design, start)]
+    np.testing.assert_allclose(*rolls)
 
 
 @pytest.mark.parametrize("suffix", ["json", "npz", "mat"])

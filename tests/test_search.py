@@ -1,4 +1,4 @@
-"""The search on channels with many basins, its threads, and the vector arithmetic beneath it."""
+"""The search on channels with many basins, its threads, and the arithmetic beneath it."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,7 @@ import pytest
 import secmimo
 import support
 from secmimo import Deployment, solve
-from secmimo.solving.ascent import loading
+from secmimo.solving.search import loading
 from secmimo_solvers import memory
 
 
@@ -42,9 +42,9 @@ def test_a_rippled_pattern_against_a_grid():
 def test_the_result_does_not_depend_on_threads_or_on_the_buffer(monkeypatch):
     problem, rates = Deployment(transmitter_shape=(25, 20), scattering="bistatic").draw(0), set()
     loading.load()
-    for threads, first in ("1", memory._FIRST), ("3", memory._FIRST), ("1", 16):
+    for threads, first in ("1", memory._FIRST_SIZE), ("3", memory._FIRST_SIZE), ("1", 16):
         monkeypatch.setenv("SECMIMO_THREADS", threads)
-        monkeypatch.setattr(memory, "_FIRST", first)
+        monkeypatch.setattr(memory, "_FIRST_SIZE", first)
         rates.add(solve(problem, effort=0.5, max_iterations=2).secrecy_rate)
     assert len(rates) == 1
 

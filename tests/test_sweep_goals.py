@@ -297,7 +297,7 @@ def test_what_no_solve_can_do_is_refused_before_the_folder_is_made(run, tmp_path
 
 def test_one_worker_loads_what_later_points_need(monkeypatch):
     seen = []
-    monkeypatch.setattr("secmimo.solving.ascent.loading.load", lambda m: seen.append(m.errors))
+    monkeypatch.setattr("secmimo.solving.search.loading.load", lambda m: seen.append(m.errors))
     errors = {"exact": None, "shaky": Uncertainty(pointing_deg=1)}
     sweep = Sweep(deployment=SMALL, vary={"uncertainty": errors})
     worker.warm(transfer.pack(sweep, UserCode([])))

@@ -11,7 +11,8 @@ import secmimo
 import support
 from secmimo import InputError, InputWarning, Problem, Uncertainty, evaluate, solve
 from secmimo.cli import main
-from secmimo.solving.ascent.local import EXACT, LocalSearch
+from secmimo.solving.search.local import LocalSearch
+from secmimo.solving.search.stages import EXACT
 from secmimo.uncertainty import Ball, Box, Errors, assess
 
 MIX = Uncertainty(pointing_deg=3, eavesdropper_error_db=-12, receiver_error_db=-20, region=Ball(2))
@@ -132,6 +133,10 @@ def test_a_stored_case(name):
     assert assess(problem, result.design, seed=7).mean > 0.99 * best["objective"]
 
 
+def only_gains(rng, count):
+    return Errors(tx_gains=1 + 0.1 * support.gaussian(rng, count, 6))
+
+
 @pytest.mark.parametrize(
     ("uncertainty", "changes"),
     [
@@ -142,6 +147,7 @@ def test_a_stored_case(name):
         ),
         (Uncertainty(receiver_error_db=-15), SEPARATE | {"objective": secmimo.MaxMin()}),
         (Uncertainty(errors=everything), {"objective": secmimo.EnergyEfficiency(0.1)}),
+        (Uncertainty(errors=only_gains), {}),
     ],
 )
 def test_the_compiled_objective_and_its_gradient(uncertainty, changes):
@@ -150,20 +156,23 @@ def test_the_compiled_objective_and_its_gradient(uncertainty, changes):
     model = (problem := replace(plain, uncertainty=replace(uncertainty, samples=8))).model
     design, move = solve(plain, effort=0).design, support.random_design(plain, 1, columns=1)
     signal = model.signal(design)[:, : model.columns + 1] + 0.05 * model.signal(move)
-    term, boresights = LocalSearch(problem).layout.sampled, model.boresights(design)
-    term.stage = EXACT._replace(blur=0.0, temperature=1e-7)
-    values, backward = term.trace(reading := model.read(model.design(signal, boresights)))
-    assert -values[0] == pytest.approx(model.score(model.design(signal, boresights)), rel=1e-6)
-    turn = (
-        model.boresights(move) - np.vecdot(model.boresights(move), boresights)[:, None] * boresights
-    )
-    by_signal, by_boresights = reading.pull_back(backward(np.ones(1)))
+    variables = model.variables(design)
+    term = LocalSearch(problem).packed.robust_objective
+    term.stage = EXACT._replace(smoothing=0.0, temperature=1e-7)
+    arrays = model.read(model.design(signal, variables))
+    values, backward = term.trace(arrays)
+    assert -values[0] == pytest.approx(model.score(model.design(signal, variables)), rel=1e-6)
+
+    boresights = variables["boresights"]
+    wish = model.variables(move)["boresights"]
+    turn = wish - np.vecdot(wish, boresights)[:, None] * boresights
+    grad = arrays.pull_back(backward(np.ones(1)))
     for along, across in (model.signal(move), 0 * turn), (0 * signal, turn):
         ahead, behind = (
-            model.score(model.design(signal + t * along, boresights + t * across))
+            model.score(model.design(signal + t * along, {"boresights": boresights + t * across}))
             for t in (1e-4, -1e-4)
         )
-        slope = np.vdot(by_signal, along).real + np.vdot(by_boresights, across)
+        slope = np.vdot(grad.signal, along).real + np.vdot(grad.variables["boresights"], across)
         assert -slope == pytest.approx((ahead - behind) / 2e-4, rel=2e-3)
 
 

@@ -11,8 +11,10 @@ from secmimo.cli import inputs
 from secmimo.cli.idle_flags import warn_of_idle, warn_of_idle_flags
 from secmimo.io.documents import as_json
 from secmimo.io.fields import write_complex
-from secmimo.io.results import evaluation_document, parse_design, read_result
-from secmimo.report.result import Evaluation, evaluate_scheme
+from secmimo.io.result_documents import evaluation_document, parse_design
+from secmimo.io.results import read_result
+from secmimo.report.evaluation import evaluate_scheme
+from secmimo.report.result import Evaluation
 from secmimo.statement.baselines import scored_on
 from secmimo.statement.idle import review_fields
 from secmimo.statement.problem import Problem

@@ -6,8 +6,7 @@ import warnings
 from secmimo.statement.baselines import held_upright
 from secmimo.statement.idle import IdleInputWarning, Review, idle_messages
 from secmimo.statement.problem import Problem
-from secmimo.statement.uncertainty import fixed_upright
-from secmimo.variables.design import Design
+from secmimo.variables.design import BORESIGHTS, Design
 
 
 def warn_of_idle_flags(
@@ -41,7 +40,7 @@ def warn_of_idle(reasons: Review) -> None:
 
 def _scheme_stops_all_turning(problem: Problem, scheme: str, design: Design) -> bool:
     """Whether the problem lets some antennas turn, but the scheme holds all of those upright."""
-    fixed_by_problem = fixed_upright(problem.model)
+    fixed_by_problem = problem.model.space[BORESIGHTS].fixed_upright
     if fixed_by_problem.all():  # `review_fields` warns of that
         return False
     held_by_scheme = held_upright(scheme, problem.model, design)

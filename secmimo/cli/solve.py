@@ -9,14 +9,10 @@ from secmimo.cli import inputs
 from secmimo.cli.idle_flags import warn_of_idle, warn_of_idle_flags
 from secmimo.errors import InputError
 from secmimo.io.atomic import check_target
+from secmimo.io.boresight_table import save_orientations
 from secmimo.io.documents import as_json
-from secmimo.io.results import (
-    RESULT_SUFFIXES,
-    load_design,
-    result_document,
-    save_orientations,
-    save_result,
-)
+from secmimo.io.result_documents import result_document
+from secmimo.io.results import RESULT_SUFFIXES, load_design, save_result
 from secmimo.io.scenario import SCENARIO_SUFFIXES, save_problem
 from secmimo.report.result import Result
 from secmimo.solving.methods import METHODS

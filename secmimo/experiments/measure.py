@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from secmimo import checks
 from secmimo.errors import InputError
 from secmimo.experiments.fingerprint.values import Fingerprinter
-from secmimo.model.terms import SECRECY_RATE
+from secmimo.model.goal import SECRECY_RATE
 from secmimo.statement.problem import Problem
 from secmimo.statement.terms import Maximise, Minimise
 from secmimo_solvers.arrays import Real
@@ -113,7 +113,7 @@ def _measure_of(problem: Problem) -> Measure:
     """The measure of a sweep that has only this problem."""
     goal = problem.model.goal
     uncertainty = problem.uncertainty
-    if uncertainty is None or not goal.clipped:
+    if uncertainty is None or not goal.counts_rates:
         name = goal.name
     elif uncertainty.outage is None:
         name = f"delivered {goal.name}"

@@ -5,7 +5,7 @@ Scenarios: `scenario` reads and writes a whole problem. `links`, `patterns`, `co
 take typed values from the document through `fields`. Constraints and objectives declare their own
 keys, which `forms` follows.
 
-Results: `results`.
+Results: `results` for the files, `result_documents` for what they hold, and `boresight_table`.
 
 Data from other programs: `channels` (matrices, through `named_arrays` and `csv_matrix`),
 `far_fields` (antenna patterns), and `paths` and `tracers` (traced paths).

@@ -18,8 +18,8 @@ from secmimo.file_form import (
 )
 from secmimo.io.fields import Fields, read_dbm, read_degrees, table, write_dbm, write_degrees
 from secmimo.io.links import LINK_KEYS, LinkReader, write_link
-from secmimo.io.results import parse_orientations, write_orientations
-from secmimo.variables.design import Design
+from secmimo.io.result_documents import parse_variables, write_variables
+from secmimo.variables.design import BORESIGHTS, Design
 
 
 def read_form(base: type, fields: Fields, links: LinkReader) -> Any:
@@ -86,7 +86,7 @@ def _write_key(key: Key, value: Any) -> dict[str, Any]:
         case LinkKeys():
             return write_link(value)
         case BoresightsKey():
-            return {key.name: write_orientations(value)}
+            return {key.name: write_variables(value, BORESIGHTS)}
         case PowerKey():
             return {key.name: write_dbm(value)}
         case AngleKey():
@@ -111,14 +111,9 @@ def _read_boresights(field: str, value: object) -> Design:
     """A design that has the table's boresights, and sends nothing."""
     with table(field, value) as fields:
         fields.allow("tx_orientations", "rx_orientations")
-        tx_orientations, rx_orientations = parse_orientations(fields)
-        no_signal = np.zeros((len(tx_orientations), 1))
-        return Design(
-            precoder=no_signal,
-            artificial_noise=no_signal,
-            tx_orientations=tx_orientations,
-            rx_orientations=rx_orientations,
-        )
+        boresights = parse_variables(fields, BORESIGHTS, required=True)
+        no_signal = np.zeros((len(boresights["tx_orientations"]), 1))
+        return Design(precoder=no_signal, artificial_noise=no_signal, **boresights)
 
 
 def _as_lists(value: Any) -> Any:

@@ -1,154 +1,179 @@
-"""The stacked channel as a function of the boresights, and its gradient (Appendix B).
+"""The stacked channel matrix as a function of the variables (Section II of the paper).
 
-With R listening antennas, N transmit antennas and L paths that are scattered or traced,
+The channels of all nodes are stacked into one matrix H, with a row for each of R listening
+antennas and a column for each of N transmit antennas. With L scattered or traced paths,
 
-    H[r, n] = fixed[r, n] + direct[r, n] g(tx[n] . direct_departure[r, n])
-                                         g(rx[r] . direct_arrival[r, n])
-              + sum_l rx_gain[r, l] g(rx[r] . arrival[r, l])
-                      tx_gain[l, n] g(tx[n] . departure[l, n])
+    H[r, n] = fixed[r, n]
+              + direct[r, n] rx_direct[r, n] tx_direct[r, n]
+              + sum_l rx_gain[r, l] rx_paths[r, l] tx_gain[l, n] tx_paths[l, n].
 
-where g is the amplitude of that antenna's pattern. The receivers' rows come first. The others do
-not turn, so their g is part of their gains.
+`fixed` holds the given matrices. `direct`, `rx_gain` and `tx_gain` hold the path losses and phases.
+The other four factors are the antennas' `Responses`, which follow the variables. A polarised
+antenna has several components of its response, and H is then the sum over the components.
+
+`solving/kernel/channel.py` is the compiled twin of this module.
 """
 
-from collections.abc import Callable
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from secmimo.scene.patterns import traced_amplitude
+from secmimo.scene.field_patterns import IsotropicPattern, Tr38901Pattern
+from secmimo.scene.patterns import CosinePattern
 from secmimo_solvers.arrays import Complex, Index, Real
 
-Terms = Callable[[int], tuple[Real, Complex]]
-"""From an antenna to directions (T, 3) and shapes (T, R, columns), such that its part of H X is
-sum_t g(boresight . directions[t]) shapes[t]."""
+Variables = dict[str, Real]
+"""The values of the variables by the name of their kind, such as "boresights" (A, 3).
+
+Each array has a row for each of the A antennas that can turn: the transmitter's, and then each
+receiver's. A gradient with respect to the variables has the same form.
+"""
 
 
-@dataclass(frozen=True, eq=False)
-class Channel:
-    """All the geometry that does not depend on the boresights. Directions are in local axes."""
+class Responses(NamedTuple):
+    """One component of the antennas' amplitude gains. Leading axes count designs in a batch.
 
-    pattern: Any  # of the transmitter
-    listening: tuple[tuple[Any, slice], ...]  # a pattern for each run of the receivers' rows
-    fixed: Complex  # (R, N)
-    direct: Complex  # (R, N)
-    direct_departure: Real  # (R, N, 3)
-    direct_arrival: Real  # (R, N, 3)
-    tx_gain: Complex  # (L, N)
-    departure: Real  # (L, N, 3)
-    rx_gain: Complex  # (R, L)
-    arrival: Real  # (R, L, 3)
+    Attributes:
+        tx_direct: (..., R, N) of transmit antenna n towards listening antenna r.
+        tx_paths: (..., L, N) of transmit antenna n along path l.
+        rx_direct: (..., R, N) of listening antenna r towards transmit antenna n.
+        rx_paths: (..., R, L) of listening antenna r along path l.
+    """
 
-    _BY_ROW: ClassVar[tuple[str, ...]] = (
-        *("fixed", "direct", "direct_departure", "direct_arrival", "rx_gain", "arrival"),
-    )
+    tx_direct: Any
+    tx_paths: Any
+    rx_direct: Any
+    rx_paths: Any
+
+
+class PatternRun(NamedTuple):
+    """Neighbouring rows of the channel whose receiving antennas have one pattern."""
+
+    pattern: Any
+    rows: slice
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Channel(ABC):
+    """The part of the stacked channel that does not depend on the variables.
+
+    The receivers' rows come first, and only their antennas turn. Directions are unit vectors in
+    the local axes of the array that sends or listens, and point away from it.
+
+    Attributes:
+        tx_pattern: The pattern of the transmit antennas.
+        rx_patterns: The patterns of the receivers' antennas.
+        fixed: (R, N) the given matrices; zero in the rows of other nodes.
+        direct: (R, N) the gain of each line of sight.
+        direct_departure: (R, N, 3) its direction at the transmitter.
+        direct_arrival: (R, N, 3) its direction at the listener.
+        tx_gain: (L, N) the gain of each path's first leg.
+        departure: (L, N, 3) that leg's direction at the transmitter.
+        rx_gain: (R, L) the gain of each path's last leg.
+        arrival: (R, L, 3) that leg's direction at the listener.
+    """
+
+    tx_pattern: Any
+    rx_patterns: tuple[PatternRun, ...]
+    fixed: Complex
+    direct: Complex
+    direct_departure: Real
+    direct_arrival: Real
+    tx_gain: Complex
+    departure: Real
+    rx_gain: Complex
+    arrival: Real
 
     @property
-    def turning(self) -> int:
-        """The number of the receivers' rows."""
-        return self.listening[-1][1].stop if self.listening else 0
+    def antennas(self) -> int:
+        """N, the number of transmit antennas."""
+        return int(self.fixed.shape[-1])
 
-    def matrix(self, boresights: Real, xp: Any = np) -> Complex:
-        """H (..., R, N) at stacked boresights (..., A, 3).
+    @property
+    def receiver_rows(self) -> int:
+        """The number of rows that belong to receivers, and so have antennas that turn."""
+        if not self.rx_patterns:
+            return 0
+        return int(self.rx_patterns[-1].rows.stop)
 
-        `xp` is numpy, or autograd.numpy for a result that autograd can trace.
+    @property
+    def patterns(self) -> list[Any]:
+        """The transmitter's pattern, and then that of each run of the receivers' rows."""
+        return [self.tx_pattern, *(run.pattern for run in self.rx_patterns)]
+
+    @property
+    def may_have_ripples(self) -> bool:
+        """Whether a pattern that turns may have more than one peak, as a measured one has."""
+        single_peak = CosinePattern | Tr38901Pattern | IsotropicPattern
+        return not all(isinstance(pattern, single_peak) for pattern in self.patterns)
+
+    def matrix(self, variables: Variables, xp: Any = np) -> Complex:
+        """H of shape (..., R, N). Leading axes of the variables give a batch of channels.
+
+        Args:
+            variables: Where the antennas point.
+            xp: numpy, or autograd.numpy to differentiate with respect to the boresights.
         """
-        gain = _amplitude if xp is np else traced_amplitude
-        tx_direct, tx_paths, rx_direct, rx_paths = self._gains(gain, boresights, xp)
-        matrix: Complex = self.direct * (tx_direct * rx_direct)
-        matrix += self.rx_gain * rx_paths @ (self.tx_gain * tx_paths)
-        matrix += self.fixed
+        matrix = self.fixed
+        for response in self.responses(variables, xp):
+            incoming = self.rx_gain * response.rx_paths
+            outgoing = self.tx_gain * response.tx_paths
+            line_of_sight = self.direct * (response.tx_direct * response.rx_direct)
+            matrix = line_of_sight + incoming @ outgoing + matrix
         return matrix
 
-    def pull_back(self, boresights: Real, outer: Complex) -> Real:
-        """The gradient (A, 3) of a real L, given outer = dL/d conj(H)."""
-        tx_direct, tx_paths, rx_direct, rx_paths = self._gains(_amplitude, boresights, np)
-        slopes = self._gains(lambda pattern, cosine: pattern.slope(cosine), boresights, np)
-        twice, antennas, total = 2 * outer.conj(), outer.shape[1], np.zeros(boresights.shape)
-        direct = (twice * self.direct).real
-        tx_path_weight = ((self.rx_gain * rx_paths).T @ twice * self.tx_gain).real * slopes[1]
-        rx_path_weight = (twice @ (self.tx_gain * tx_paths).T * self.rx_gain).real * slopes[3]
-        by_tx = np.einsum("rn,rni->ni", direct * slopes[0] * rx_direct, self.direct_departure)
-        by_rx = np.einsum("rn,rni->ri", direct * slopes[2] * tx_direct, self.direct_arrival)
-        by_rx += np.einsum("rl,rli->ri", rx_path_weight, self.arrival)
-        total[:antennas] = by_tx + np.einsum("ln,lni->ni", tx_path_weight, self.departure)
-        total[antennas : antennas + self.turning] = by_rx[: self.turning]
-        return total
+    @abstractmethod
+    def responses(self, variables: Variables, xp: Any = np) -> list[Responses]:
+        """The antennas' responses at these variables: one entry for each component."""
 
-    def strongest(self) -> float:
-        """The largest amplitude that an entry can have between isotropic antennas."""
-        parts = self.fixed, self.direct, abs(self.rx_gain) @ abs(self.tx_gain)
-        return float(max(np.abs(part).max() for part in parts))
+    @abstractmethod
+    def pull_back(self, variables: Variables, grad_matrix: Complex) -> Variables:
+        """The gradient of a real f(H) with respect to the variables that H depends on.
 
-    def scaled(self, factor: Real) -> Self:
-        """The channel with each row multiplied by its factor (R,)."""
-        by = factor[:, None]
+        Args:
+            variables: Where the gradient is taken.
+            grad_matrix: (R, N) the derivative df / d conj(H).
+        """
+
+    def all_directions(self) -> tuple[Real, Real]:
+        """The directions at the antennas that turn: any lines of sight, and then the paths.
+
+        Returns:
+            The departures (R + L, N, 3), and the arrivals (receivers' rows, N + L, 3). If the
+            channel has no line of sight, they have only the L paths.
+        """
+        receivers = slice(self.receiver_rows)
+        if not self.direct.any():
+            return self.departure, self.arrival[receivers]
+        departures = np.concatenate([self.direct_departure, self.departure])
+        arrivals = np.concatenate([self.direct_arrival[receivers], self.arrival[receivers]], axis=1)
+        return departures, arrivals
+
+    def largest_amplitude(self) -> float:
+        """The largest amplitude that a part of an entry has between isotropic antennas."""
+        scattered = abs(self.rx_gain) @ abs(self.tx_gain)
+        return float(max(abs(self.fixed).max(), abs(self.direct).max(), scattered.max()))
+
+    def scaled(self, factors: Real) -> Self:
+        """The channel with each row multiplied by its entry of `factors` (R,)."""
+        column = factors[:, None]
         return replace(
-            self, fixed=by * self.fixed, direct=by * self.direct, rx_gain=by * self.rx_gain
+            self,
+            fixed=column * self.fixed,
+            direct=column * self.direct,
+            rx_gain=column * self.rx_gain,
         )
 
     def take(self, rows: Index) -> Self:
-        """The channel with these rows (..., R), which begin with all of the receivers'."""
-        return replace(self, **{name: getattr(self, name)[rows] for name in self._BY_ROW})
-
-    def pattern_at(self, antenna: int) -> Any:
-        """Of the antenna with this row of the stacked boresights."""
-        row = antenna - self.fixed.shape[-1]
-        return self.pattern if row < 0 else next(p for p, rows in self.listening if row < rows.stop)
-
-    def column_terms(self, boresights: Real, signal: Complex) -> Terms:
-        """How H X depends on one transmit boresight, while the listening ones stay."""
-        *_, rx_direct, rx_paths = self._gains(_amplitude, boresights, np)
-        direct, incoming = self.direct * rx_direct, (self.rx_gain * rx_paths).T
-
-        def terms(n: int) -> tuple[Real, Complex]:
-            gains = np.concatenate([np.diag(direct[:, n]), self.tx_gain[:, n, None] * incoming])
-            directions = np.concatenate([self.direct_departure[:, n], self.departure[:, n]])
-            return directions, gains[..., None] * signal[n]
-
-        return terms
-
-    def row_terms(self, boresights: Real, signal: Complex) -> Terms:
-        """How H X depends on one listening boresight, while the transmit ones stay."""
-        tx_direct, tx_paths, *_ = self._gains(_amplitude, boresights, np)
-        direct, outgoing = self.direct * tx_direct, self.tx_gain * tx_paths @ signal
-
-        def terms(r: int) -> tuple[Real, Complex]:
-            row = np.concatenate([direct[r, :, None] * signal, self.rx_gain[r, :, None] * outgoing])
-            shapes = np.zeros((len(row), len(direct), signal.shape[1]), complex)
-            shapes[:, r] = row
-            return np.concatenate([self.direct_arrival[r], self.arrival[r]]), shapes
-
-        return terms
-
-    def _gains(self, gain: Callable[[Any, Any], Any], boresights: Real, xp: Any) -> list[Any]:
-        """Along the two kinds of departure and of arrival; 1 for the rows that do not turn."""
-        inner = _inner if xp is np else lambda a, b: xp.sum(a * b, axis=-1)
-        count, antennas = self.fixed.shape[-2:]
-        tx, rx = boresights[..., None, :antennas, :], boresights[..., antennas:, None, :]
-        gains = [
-            gain(self.pattern, inner(tx, to)) for to in (self.direct_departure, self.departure)
-        ]
-        for to in self.direct_arrival, self.arrival:
-            runs = [
-                gain(pattern, inner(rx[..., rows, :, :], to[..., rows, :, :]))
-                for pattern, rows in self.listening
-            ]
-            batch = runs[0].shape[:-2] if runs else ()
-            rest = np.ones((*batch, count - self.turning, to.shape[-2]))
-            gains.append(xp.concatenate([*runs, rest], axis=-2))
-        return gains
-
-
-def _amplitude(pattern: Any, cosine: Real) -> Any:
-    return pattern.amplitude(cosine)
-
-
-def _inner(a: Real, b: Real) -> Real:
-    """Over the last axis. For a batch of boresights, one product for each antenna is quicker."""
-    if a.ndim != 4 or b.ndim != 3 or a.shape[1:3] == (1, 1):
-        return np.asarray(np.vecdot(a, b))
-    if a.shape[1] == 1:
-        return (a[:, 0].swapaxes(0, 1) @ b.transpose(1, 2, 0)).transpose(1, 2, 0).copy()
-    return (a[:, :, 0].swapaxes(0, 1) @ b.swapaxes(1, 2)).swapaxes(0, 1).copy()
+        """The channel, or batch of channels, with these rows (..., R). The receivers' are first."""
+        return replace(
+            self,
+            fixed=self.fixed[rows],
+            direct=self.direct[rows],
+            direct_departure=self.direct_departure[rows],
+            direct_arrival=self.direct_arrival[rows],
+            rx_gain=self.rx_gain[rows],
+            arrival=self.arrival[rows],
+        )

@@ -1,7 +1,10 @@
-"""From arrays, clusters and traced paths to a `Channel` (Section II of the paper)."""
+"""From arrays, clusters, traced paths and given matrices to a `Channel` (Section II of the paper).
+
+Each kind of link fills its own rows of the stacked channel: see `Propagation._fill_rows`.
+"""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +12,9 @@ import numpy as np
 from secmimo import checks
 from secmimo.errors import InputError
 from secmimo.links import polarisation
-from secmimo.links.channel import Channel
-from secmimo.links.field_channel import FieldChannel, couple, respond
+from secmimo.links.channel import Channel, PatternRun
+from secmimo.links.round_channel import RoundChannel
+from secmimo.links.two_angle_channel import COMPONENTS, TwoAngleChannel, in_tx_axes, respond
 from secmimo.scene.field_patterns import TwoAnglePattern
 from secmimo.scene.nodes import Array, Cluster, Link, Paths, link_array, link_size
 from secmimo.scene.pattern_content import same_pattern
@@ -19,24 +23,48 @@ from secmimo_solvers import caps
 from secmimo_solvers.arrays import Complex, Real
 
 _ISOTROPIC = CosinePattern(0, floor=1)
-
-_Run = tuple[Pattern | TwoAnglePattern, slice]
-
-
-class _End(NamedTuple):
-    """A listener that has an array, with its rows of the channel and the paths that reach it."""
-
-    link: Array | Paths
-    pattern: Pattern | TwoAnglePattern
-    rows: slice
-    span: slice
+_UPRIGHT_FRAME = np.eye(3)
+_COINCIDENT = 1e-6  # wavelengths: two positions this close are taken to be the same
 
 
-@dataclass(frozen=True, eq=False)
-class Propagation:
-    """The transmitter and its surroundings. `transmitter` is None when all links are matrices.
+class _Listener(NamedTuple):
+    """One link, with its place in the stacked channel.
 
     Attributes:
+        name: For error messages.
+        link: A placed array, traced paths, or a given matrix.
+        turns: Whether it is a receiver, whose antennas turn.
+        pattern: Of its antennas.
+        rows: Its rows of the channel.
+        paths: The paths that reach it: the clusters, or its own traced ones.
+    """
+
+    name: str
+    link: Link
+    turns: bool
+    pattern: Pattern | TwoAnglePattern
+    rows: slice
+    paths: slice
+
+
+class _Waves(NamedTuple):
+    """Spherical waves from each of some sources to each of some targets.
+
+    Attributes:
+        gains: (targets, sources) exp(-j 2 pi distance / wavelength) / distance.
+        directions: (targets, sources, 3) of travel, in global axes.
+    """
+
+    gains: Complex
+    directions: Real
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Propagation:
+    """The transmitter and its surroundings. The fields are those of `Problem`.
+
+    Attributes:
+        transmitter: None if every link is a given matrix.
         pattern: Of the transmitter and of each receiver that has none of its own.
     """
 
@@ -50,97 +78,67 @@ class Propagation:
 
     def channel(self, links: Mapping[str, Link], receivers: int = 0) -> Channel:
         """The stacked channel to the named links, of which the first `receivers` turn."""
-        channel, ends = self._blank(list(links.values()), receivers), []
-        row, path = 0, len(self.clusters)
+        listeners = self._listeners(links, receivers)
+        channel = self._zero_channel(listeners)
         if self.clusters:
-            self._reach_clusters(channel)
-        for index, (name, link) in enumerate(links.items()):
-            rows, span = slice(row, row := row + link_size(link)), slice(len(self.clusters))
-            if isinstance(link, Array):
-                self._place(channel, rows, name, link, index < receivers)
-            elif isinstance(link, Paths):
-                self._trace(
-                    channel, rows, span := slice(path, path := path + link.size), name, link
-                )
-            elif link.shape[1] == self.antennas:
-                channel.fixed[rows] = link
-            else:
-                first = next(iter(links.values()))  # which set the number, if it is a matrix
-                swapped = len(link) == self.antennas or link.shape[1] == link_size(first)
-                advice = "; a row is a listening antenna, so transpose it or the others"
-                raise InputError(
-                    f"{name}: its channel has {link.shape[1]} columns, but there are "
-                    f"{self.antennas} transmit antennas{advice * swapped}"
-                )
-            if not isinstance(link, np.ndarray):
-                ends.append(end := _End(link, self._pattern(link, index < receivers), rows, span))
-                if isinstance(link, Paths) and link.jones is not None and not self._polarised(end):
-                    raise InputError(
-                        f"{name}: its paths have Jones matrices, which need a polarised pattern at "
-                        "both ends; give one, such as IsotropicPattern, or paths with plain gains"
-                    )
-        turned = channel.pattern, *(pattern for pattern, _ in channel.listening)
-        if any(isinstance(pattern, TwoAnglePattern) for pattern in turned):
-            return self._with_fields(channel, ends)
-        for end in ends:
-            if end.rows.start >= channel.turning and end.pattern is not _ISOTROPIC:
-                for gains, way in (channel.direct, "direct_arrival"), (channel.rx_gain, "arrival"):
-                    upright = respond(end.pattern, np.eye(3), getattr(channel, way)[end.rows])
-                    gains[end.rows] *= upright[..., 3]
+            self._fill_legs_to_clusters(channel)
+        for listener in listeners:
+            self._fill_rows(channel, listener, first_link=listeners[0].link)
+
+        with_antennas = [each for each in listeners if link_array(each.link)]
+        if any(isinstance(pattern, TwoAnglePattern) for pattern in channel.patterns):
+            return self._two_angle_channel(channel, with_antennas)
+        for listener in with_antennas:
+            if not listener.turns and listener.pattern is not _ISOTROPIC:
+                _apply_upright_pattern(channel, listener)
         return channel
 
-    def _pattern(self, link: Link | None, turns: bool) -> Pattern | TwoAnglePattern:
-        array = None if link is None else link_array(link)
-        return (array and array.pattern) or (self.pattern if turns else _ISOTROPIC)
+    # The layout of the channel.
 
-    def _polarised(self, end: _End) -> bool:
-        """Whether both antennas and the paths state a polarisation. If not, the link is matched."""
-        patterns = self._pattern(self.transmitter, True), end.pattern
-        stated = isinstance(end.link, Array) or end.link.jones is not None
-        return stated and all(isinstance(p, TwoAnglePattern) and p.polarised for p in patterns)
+    def _listeners(self, links: Mapping[str, Link], receivers: int) -> list[_Listener]:
+        """Each link with its rows and paths. The clusters are the first paths."""
+        listeners = []
+        next_row = 0
+        next_path = len(self.clusters)
+        for index, (name, link) in enumerate(links.items()):
+            rows = slice(next_row, next_row + link_size(link))
+            next_row = rows.stop
 
-    def _with_fields(self, channel: Channel, ends: Sequence[_End]) -> FieldChannel:
-        (count, paths), turning = channel.rx_gain.shape, channel.turning
-        checks.count("paths times antennas, times 9", 9 * paths * count, 0, checks.MAX_ENTRIES)
-        dyads, matched = np.zeros((count, 1 + paths, 3, 3), complex), np.ones(count, bool)
-        direct, others = (np.zeros((count, n, 4), complex) for n in (self.antennas, paths))
-        for end in ends:
-            rows, own = end.rows, dyads[end.rows]
-            if self._polarised(end):
-                matched[rows], tx = False, self._transmitter("pattern")
-                own[:, 0], own[:, 1:][:, end.span] = np.eye(3), self._dyads(end.link, tx)
-                array = end.link if isinstance(end.link, Array) else end.link.array
-                own[:] = array.rotation.T @ own @ tx.rotation
-            if rows.start >= turning:
-                for out, way, part in (
-                    (direct, channel.direct_arrival, 0),
-                    (others, channel.arrival, 1),
-                ):
-                    upright = respond(end.pattern, np.eye(3), way[rows])
-                    out[rows] = couple(upright, np.split(own, [1], 1)[part], matched[rows, None])
-        fields = dyads[:turning].copy(), matched[:turning], direct, others
-        return FieldChannel(*vars(channel).values(), *fields)  # type: ignore[call-arg]
+            paths = slice(0, len(self.clusters))
+            if isinstance(link, Paths):
+                paths = slice(next_path, next_path + link.size)
+                next_path = paths.stop
 
-    def _dyads(self, link: Array | Paths, tx: Array) -> Complex:
-        """(..., L, 3, 3) of the link's own paths, in global axes. Their size is in the gains."""
-        if isinstance(link, Paths):
-            sizes = np.maximum(_gains(link).real, 1e-300)[:, None, None]
-            return polarisation.traced(link.jones / sizes, link.departure, link.arrival)
-        centres = self._centres()
-        before, after = centres - tx.position, self._elements(link)[:, None] - centres
-        before = np.where(before.any(axis=1, keepdims=True), before, caps.POLE)
-        return polarisation.scattered(caps.unit(before), caps.unit(after), self.xpr_db)
+            turns = index < receivers
+            listener = _Listener(
+                name=name,
+                link=link,
+                turns=turns,
+                pattern=self._pattern_of(link_array(link), turns),
+                rows=rows,
+                paths=paths,
+            )
+            listeners.append(listener)
+        return listeners
 
-    def _blank(self, links: Sequence[Link], receivers: int) -> Channel:
-        rows, columns = sum(map(link_size, links)), self.antennas
-        paths = len(self.clusters) + sum(p.size for p in links if isinstance(p, Paths))
+    def _pattern_of(self, array: Array | None, turns: bool) -> Pattern | TwoAnglePattern:
+        """An array's own pattern; or else the problem's if it turns, and isotropic if not."""
+        if array is not None and array.pattern is not None:
+            return array.pattern
+        return self.pattern if turns else _ISOTROPIC
+
+    def _zero_channel(self, listeners: Sequence[_Listener]) -> RoundChannel:
+        """A channel of the right sizes, whose gains and directions are still zero."""
+        rows = listeners[-1].rows.stop
+        columns = self.antennas
+        paths = max(listener.paths.stop for listener in listeners)
         checks.count("listening antennas", rows, 1, checks.MAX_ROWS)
         checks.count("clusters and paths", paths, 0, checks.MAX_PATHS)
         checks.count("listening times transmit antennas", rows * columns, 1, checks.MAX_ENTRIES)
         checks.count("paths times antennas", paths * max(rows, columns), 0, checks.MAX_ENTRIES)
-        return Channel(
-            self._pattern(self.transmitter, True),
-            self._runs(links[:receivers]),
+        return RoundChannel(
+            tx_pattern=self._pattern_of(self.transmitter, turns=True),
+            rx_patterns=_pattern_runs([each for each in listeners if each.turns]),
             fixed=np.zeros((rows, columns), complex),
             direct=np.zeros((rows, columns), complex),
             direct_departure=np.zeros((rows, columns, 3)),
@@ -151,81 +149,206 @@ class Propagation:
             arrival=np.zeros((rows, paths, 3)),
         )
 
-    def _runs(self, receivers: Sequence[Link]) -> tuple[_Run, ...]:
-        """The receivers' patterns with their rows. Neighbours with one pattern share a run."""
-        runs: list[_Run] = []
-        stop = 0
-        for link in receivers:
-            pattern = self._pattern(link, True)
-            start = stop
-            stop += link_size(link)
-            if runs and same_pattern(runs[-1][0], pattern):
-                pattern, earlier_rows = runs.pop()
-                start = earlier_rows.start
-            runs.append((pattern, slice(start, stop)))
-        return tuple(runs)
+    # The kinds of link.
 
-    def _reach_clusters(self, channel: Channel) -> None:
-        tx = self._transmitter("clusters")
-        wave, outwards = self._waves(self._elements(tx), self._centres(), "clusters", "transmitter")
-        echo = [np.sqrt(c.rcs / (4 * np.pi)) * np.exp(1j * c.phase) for c in self.clusters]
-        channel.tx_gain[: len(echo)] = self._reference * np.array(echo)[:, None] * wave
-        channel.departure[: len(echo)] = outwards @ tx.rotation
+    def _fill_rows(self, channel: Channel, listener: _Listener, first_link: Link) -> None:
+        """Write one listener's gains and directions into the channel."""
+        link = listener.link
+        if isinstance(link, Array):
+            self._fill_placed(channel, listener, link)
+        elif isinstance(link, Paths):
+            self._fill_traced(channel, listener, link)
+        else:
+            self._check_columns(listener.name, link, first_link)
+            channel.fixed[listener.rows] = link
 
-    def _place(
-        self, channel: Channel, rows: slice, name: str, array: Array, receives: bool
-    ) -> None:
-        tx, elements = self._transmitter(name), self._elements(array)
-        if np.linalg.norm(array.position - tx.position) < 1e-6 * self.wavelength:
+    def _check_columns(self, name: str, matrix: Complex, first_link: Link) -> None:
+        """Refuse a given matrix that does not have a column for each transmit antenna."""
+        rows, columns = matrix.shape
+        if columns == self.antennas:
+            return
+        message = (
+            f"{name}: its channel has {columns} columns, but there are "
+            f"{self.antennas} transmit antennas"
+        )
+        # Without a transmitter, the first matrix sets the number, and may be the transposed one.
+        if rows == self.antennas or columns == link_size(first_link):
+            message += "; a row is a listening antenna, so transpose it or the others"
+        raise InputError(message)
+
+    def _fill_legs_to_clusters(self, channel: Channel) -> None:
+        """Write the legs from the transmit antennas to the clusters, with each cluster's echo."""
+        tx = self._require_transmitter("clusters")
+        waves = self._waves(self._elements(tx), self._centres(), "clusters", "transmitter")
+        echoes = np.array([_echo(cluster) for cluster in self.clusters])
+        paths = slice(len(self.clusters))
+        channel.tx_gain[paths] = self._gain_at_one_metre * echoes[:, None] * waves.gains
+        channel.departure[paths] = waves.directions @ tx.rotation
+
+    def _fill_placed(self, channel: Channel, listener: _Listener, array: Array) -> None:
+        """Write the lines of sight to a placed array, and the legs from the clusters to it."""
+        name = listener.name
+        rows = listener.rows
+        tx = self._require_transmitter(name)
+        if np.linalg.norm(array.position - tx.position) < _COINCIDENT * self.wavelength:
             raise InputError(f"{name}: its position coincides with the transmitter's")
-        wave, outwards = self._waves(self._elements(tx), elements, name, "transmitter")
-        channel.direct[rows] = self._reference * wave
-        channel.direct_departure[rows] = outwards @ tx.rotation
-        channel.direct_arrival[rows] = -outwards @ array.rotation
-        if size := len(self.clusters):
-            wave, outwards = self._waves(self._centres(), elements, name, "clusters")
-            # As printed, the path to a receiver pays the free-space constant a second time.
-            twice = self.scattering == "printed" and receives
-            channel.rx_gain[rows, :size] = wave * (self._reference if twice else 1)
-            channel.arrival[rows, :size] = -outwards @ array.rotation
 
-    def _trace(self, channel: Channel, rows: slice, span: slice, name: str, paths: Paths) -> None:
-        tx, rx = self._transmitter(name), paths.array
-        phase = 2j * np.pi / self.wavelength
-        channel.tx_gain[span] = np.exp(phase * (paths.departure @ tx.offsets(self.wavelength).T))
-        channel.departure[span] = (paths.departure @ tx.rotation)[:, None]
-        steering = np.exp(phase * (rx.offsets(self.wavelength) @ paths.arrival.T))
-        channel.rx_gain[rows, span] = _gains(paths) * steering
-        channel.arrival[rows, span] = paths.arrival @ rx.rotation
+        elements = self._elements(array)
+        waves = self._waves(self._elements(tx), elements, name, "transmitter")
+        channel.direct[rows] = self._gain_at_one_metre * waves.gains
+        channel.direct_departure[rows] = waves.directions @ tx.rotation
+        channel.direct_arrival[rows] = -waves.directions @ array.rotation
+        if not self.clusters:
+            return
 
-    def _waves(self, sources: Real, targets: Real, name: str, other: str) -> tuple[Complex, Real]:
-        """Spherical waves (targets, sources) and their global directions of travel."""
+        waves = self._waves(self._centres(), elements, name, "clusters")
+        gains = waves.gains
+        if self.scattering == "printed" and listener.turns:
+            # As the paper prints it, a path to a receiver pays the free-space constant twice.
+            gains = gains * self._gain_at_one_metre
+        channel.rx_gain[rows, listener.paths] = gains
+        channel.arrival[rows, listener.paths] = -waves.directions @ array.rotation
+
+    def _fill_traced(self, channel: Channel, listener: _Listener, paths: Paths) -> None:
+        """Write traced paths as plane waves, with the steering vectors of both arrays."""
+        tx = self._require_transmitter(listener.name)
+        rx = paths.array
+        if paths.jones is not None and not self._is_polarised(listener):
+            raise InputError(
+                f"{listener.name}: its paths have Jones matrices, which need a polarised pattern "
+                "at both ends; give one, such as IsotropicPattern, or paths with plain gains"
+            )
+
+        phase_per_metre = 2j * np.pi / self.wavelength
+        tx_steering = np.exp(phase_per_metre * (paths.departure @ tx.offsets(self.wavelength).T))
+        rx_steering = np.exp(phase_per_metre * (rx.offsets(self.wavelength) @ paths.arrival.T))
+        channel.tx_gain[listener.paths] = tx_steering
+        channel.departure[listener.paths] = (paths.departure @ tx.rotation)[:, None]
+        channel.rx_gain[listener.rows, listener.paths] = _path_gains(paths) * rx_steering
+        channel.arrival[listener.rows, listener.paths] = paths.arrival @ rx.rotation
+
+    # Polarisation.
+
+    def _is_polarised(self, listener: _Listener) -> bool:
+        """Whether both antennas and the paths state a polarisation. If not, the link is matched."""
+        if isinstance(listener.link, Paths) and listener.link.jones is None:
+            return False
+        patterns = self._pattern_of(self.transmitter, turns=True), listener.pattern
+        return all(isinstance(each, TwoAnglePattern) and each.polarised for each in patterns)
+
+    def _two_angle_channel(
+        self, channel: Channel, listeners: Sequence[_Listener]
+    ) -> TwoAngleChannel:
+        """The channel with the dyads of its paths, and the responses of upright listeners."""
+        rows, paths = channel.rx_gain.shape
+        checks.count("paths times antennas, times 9", 9 * paths * rows, 0, checks.MAX_ENTRIES)
+        direct_dyads = np.zeros((rows, 1, 3, 3), complex)
+        path_dyads = np.zeros((rows, paths, 3, 3), complex)
+        matched = np.ones(rows, bool)
+        upright_direct = np.zeros((rows, self.antennas, COMPONENTS), complex)
+        upright_paths = np.zeros((rows, paths, COMPONENTS), complex)
+
+        for listener in listeners:
+            own = listener.rows
+            if self._is_polarised(listener):
+                matched[own] = False
+                direct_dyads[own] = self._in_local_axes(np.eye(3, dtype=complex), listener)
+                dyads = self._path_dyads(listener.link)
+                path_dyads[own, listener.paths] = self._in_local_axes(dyads, listener)
+            if not listener.turns:
+                response = respond(listener.pattern, _UPRIGHT_FRAME, channel.direct_arrival[own])
+                upright_direct[own] = in_tx_axes(response, direct_dyads[own], matched[own, None])
+                response = respond(listener.pattern, _UPRIGHT_FRAME, channel.arrival[own])
+                upright_paths[own] = in_tx_axes(response, path_dyads[own], matched[own, None])
+
+        turning = slice(channel.receiver_rows)
+        return TwoAngleChannel(
+            **{field.name: getattr(channel, field.name) for field in fields(Channel)},
+            direct_dyads=direct_dyads[turning].copy(),
+            path_dyads=path_dyads[turning].copy(),
+            matched=matched[turning],
+            upright_direct=upright_direct,
+            upright_paths=upright_paths,
+        )
+
+    def _path_dyads(self, link: Link) -> Complex:
+        """The dyads (..., L, 3, 3) of a link's paths in global axes, without the paths' gains."""
+        if isinstance(link, Paths):
+            sizes = np.maximum(_path_gains(link).real, 1e-300)[:, None, None]
+            return polarisation.traced_dyads(link.jones / sizes, link.departure, link.arrival)
+
+        assert isinstance(link, Array)
+        centres = self._centres()
+        before = centres - self._require_transmitter("pattern").position
+        before = np.where(before.any(axis=1, keepdims=True), before, caps.POLE)
+        after = self._elements(link)[:, None] - centres
+        return polarisation.scattered_dyads(caps.unit(before), caps.unit(after), self.xpr_db)
+
+    def _in_local_axes(self, dyads: Complex, listener: _Listener) -> Complex:
+        """Dyads in global axes, as maps from the transmitter's axes to the listener's."""
+        array = link_array(listener.link)
+        assert array is not None
+        return np.asarray(array.rotation.T @ dyads @ self._require_transmitter("pattern").rotation)
+
+    # Geometry.
+
+    def _waves(self, sources: Real, targets: Real, name: str, source_name: str) -> _Waves:
+        """The spherical waves between positions (count, 3). The names are for an error."""
         offsets = targets[:, None] - sources
-        distance = np.sqrt(caps.dot(offsets, offsets))
-        if distance.min() < 1e-6 * self.wavelength:
-            raise InputError(f"{name}: a position coincides with one of the {other}")
-        wave = np.asarray(np.exp(-2j * np.pi / self.wavelength * distance) / distance, complex)
-        return wave, offsets / distance[..., None]
+        distances = np.sqrt(caps.dot(offsets, offsets))
+        if distances.min() < _COINCIDENT * self.wavelength:
+            raise InputError(f"{name}: a position coincides with one of the {source_name}")
+        gains = np.exp(-2j * np.pi / self.wavelength * distances) / distances
+        return _Waves(np.asarray(gains, complex), directions=offsets / distances[..., None])
 
-    def _transmitter(self, name: str) -> Array:
+    def _require_transmitter(self, needed_by: str) -> Array:
         if self.transmitter is None:
-            raise InputError(f"transmitter: is missing, and {name} cannot be placed without it")
+            raise InputError(
+                f"transmitter: is missing, and {needed_by} cannot be placed without it"
+            )
         return self.transmitter
 
     def _elements(self, array: Array) -> Real:
+        """(antennas, 3) the global positions of an array's antennas, metres."""
         return array.position + array.offsets(self.wavelength)
 
     def _centres(self) -> Real:
+        """(clusters, 3) the global positions of the clusters, metres."""
         return np.array([cluster.position for cluster in self.clusters]).reshape(-1, 3)
 
     @property
-    def _reference(self) -> float:
-        """The square root of the paper's beta_0."""
+    def _gain_at_one_metre(self) -> float:
+        """The amplitude gain of free space, which is the square root of the paper's beta_0."""
         return self.wavelength / (4 * np.pi)
 
 
-def _gains(paths: Paths) -> Complex:
-    """(L,); of a Jones matrix, its Frobenius norm over the root of two."""
+def _pattern_runs(receivers: Sequence[_Listener]) -> tuple[PatternRun, ...]:
+    """The receivers' patterns with their rows. Neighbours with one pattern share a run."""
+    runs: list[PatternRun] = []
+    for receiver in receivers:
+        if runs and same_pattern(runs[-1].pattern, receiver.pattern):
+            runs[-1] = runs[-1]._replace(rows=slice(runs[-1].rows.start, receiver.rows.stop))
+        else:
+            runs.append(PatternRun(receiver.pattern, receiver.rows))
+    return tuple(runs)
+
+
+def _apply_upright_pattern(channel: Channel, listener: _Listener) -> None:
+    """Multiply the gains of a listener that does not turn by the amplitudes of its pattern."""
+    rows = listener.rows
+    direct = respond(listener.pattern, _UPRIGHT_FRAME, channel.direct_arrival[rows])
+    paths = respond(listener.pattern, _UPRIGHT_FRAME, channel.arrival[rows])
+    channel.direct[rows] *= direct[..., -1]  # the last component is the norm
+    channel.rx_gain[rows] *= paths[..., -1]
+
+
+def _echo(cluster: Cluster) -> complex:
+    """The amplitude sqrt(rcs / 4 pi) exp(j phase) with which a cluster scatters."""
+    return complex(np.sqrt(cluster.rcs / (4 * np.pi)) * np.exp(1j * cluster.phase))
+
+
+def _path_gains(paths: Paths) -> Complex:
+    """(L,) the gains of traced paths. That of a Jones matrix is its Frobenius norm / sqrt(2)."""
     if paths.jones is None:
         return np.asarray(paths.gain)
     return np.asarray(np.linalg.norm(paths.jones, axis=(1, 2)) / np.sqrt(2), complex)

@@ -13,8 +13,8 @@ import numpy as np
 
 from secmimo.model.model import Model
 from secmimo.model.terms import SINGULAR_ADVICE, UNTRACED, Term
-from secmimo.model.view import Reading, probe
-from secmimo.variables.design import Design
+from secmimo.model.view_arrays import RATE_NAMES, ViewArrays, probe
+from secmimo.variables.design import KINDS, Design
 from secmimo_solvers.arrays import Real
 
 # An optimum often lies on a kink, so the check runs at a point nearby: each entry moves by up
@@ -28,19 +28,19 @@ _ARRAY_NAMES: dict[Hashable, str] = {
     "precoder": "the precoder",
     "noise": "the artificial noise",
     "power": "the power",
-    "boresights": "the orientations",
-    "rates": "the rates",
+    **dict.fromkeys(RATE_NAMES, "the rates"),
+    **{kind.name: f"the {kind.field}" for kind in KINDS},
 }
 
 
-def examine(term: Term, random: Reading) -> None:
+def examine(term: Term, random: ViewArrays) -> None:
     """Check a user's term at a random design, and note whether it has pieces."""
     from secmimo.model import tracing
 
     with np.errstate(all="ignore"):
         term.trace(random)  # it names any fault of the function itself
         inverting = tracing.inverts_singular_matrix(term.function, random)
-        reductions = tracing.EXTREMES[term.sign]
+        reductions = tracing.WORST_ENTRY_REDUCTIONS[term.sign]
         term.has_pieces = tracing.always_ends_in(reductions, term.function, random)
     if inverting is not None:
         raise term.fault(f"its function gives `{inverting}` a singular matrix. {SINGULAR_ADVICE}")
@@ -49,11 +49,11 @@ def examine(term: Term, random: Reading) -> None:
 
 def check_gradients(model: Model, design: Design) -> None:
     """Raise `TermError` if the gradient of any of the user's terms is wrong near the design."""
-    for term in model.written_terms:
+    for term in model.user_terms:
         check_near(term, model.read(design))
 
 
-def check_near(term: Term, reading: Reading, seed: int = 0) -> None:
+def check_near(term: Term, arrays: ViewArrays, seed: int = 0) -> None:
     """Raise `TermError` if the gradient of the term's finite entries is wrong near a design.
 
     It looks at smaller and at larger entries, as an ascent stops at the edge of a wrong part.
@@ -61,27 +61,28 @@ def check_near(term: Term, reading: Reading, seed: int = 0) -> None:
     rng = np.random.default_rng(seed)
     for side in -1, 1:
         with np.errstate(all="ignore"):
-            fault = _find_lasting_fault(term, reading, side, rng)
+            fault = _find_lasting_fault(term, arrays, side, rng)
         if fault is not None:
             raise term.fault(fault)
 
 
 def _find_lasting_fault(
-    term: Term, reading: Reading, side: int, rng: np.random.Generator
+    term: Term, arrays: ViewArrays, side: int, rng: np.random.Generator
 ) -> str | None:
+    """A fault that shows at each of several nearby points, and so is not due to a kink."""
     for _ in range(_POINTS):
-        fault = _find_fault(term, _nearby(term, reading, side, rng), rng)
+        fault = _find_fault(term, _nearby(term, arrays, side, rng), rng)
         if fault is None:
             break
     return fault
 
 
-def is_flat(term: Term, reading: Reading) -> bool:
+def is_flat(term: Term, arrays: ViewArrays) -> bool:
     """Whether the term reads the design, is finite there, and has no slope at all."""
     with np.errstate(all="ignore"):
-        values, backward = term.trace(reading)
+        values, backward = term.trace(arrays)
         gradients = backward(np.random.default_rng(0).uniform(0.5, 1, values.size))
-    if not len(reading) or not np.isfinite(values).all():
+    if not len(arrays) or not np.isfinite(values).all():
         return False
     return not any(gradient.any() for gradient in gradients.values())
 
@@ -89,37 +90,40 @@ def is_flat(term: Term, reading: Reading) -> bool:
 def is_step_function(term: Term, model: Model, design: Design) -> bool:
     """Whether the term is flat at the design and at some random ones, and yet not constant."""
     levels = []
-    for reading in chain([model.read(design)], _random_designs(model)):
-        if not is_flat(term, reading):
+    for arrays in chain([model.read(design)], _random_designs(model)):
+        if not is_flat(term, arrays):
             return False
-        levels.append(term.values(reading).max())
+        levels.append(term.values(arrays).max())
     return len(set(levels)) > 1
 
 
-def _random_designs(model: Model) -> Iterator[Reading]:
+def _random_designs(model: Model) -> Iterator[ViewArrays]:
+    """The arrays of some random designs, from full power down to almost none."""
     for seed, amplitude in enumerate(_AMPLITUDES):
         full_power = probe(model, seed)
-        yield Reading(model, amplitude * full_power.signal, full_power.boresights)
+        yield ViewArrays(model, amplitude * full_power.signal, full_power.variables)
 
 
-def _nearby(term: Term, reading: Reading, side: int, rng: np.random.Generator) -> Reading:
-    """The reading with its entries a little smaller for a side of -1, or larger for 1."""
-    finite = np.isfinite(term.values(reading))
+def _nearby(term: Term, arrays: ViewArrays, side: int, rng: np.random.Generator) -> ViewArrays:
+    """The arrays with their entries a little smaller for a side of -1, or larger for 1."""
+    finite = np.isfinite(term.values(arrays))
     for shift in _SHIFTS:
         moved = {}
-        for name, array in reading.items():
-            sign = -1 if name == "boresights" else side  # a cosine must not pass one
+        for name, array in arrays.items():
+            # A variable may be at the edge of a domain, as a cosine of one is.
+            sign = -1 if name in arrays.variables else side
             moved[name] = array * (1 + sign * shift * rng.random(array.shape))
-        nearby = _with_arrays(reading, moved)
+        nearby = _with_arrays(arrays, moved)
         if np.isfinite(term.values(nearby)[finite]).all():
             break
     return nearby
 
 
-def _with_arrays(reading: Reading, arrays: dict[Hashable, Any]) -> Reading:
-    changed = Reading(reading.model, reading.signal, reading.boresights)
-    changed.update(reading)
+def _with_arrays(arrays: ViewArrays, replaced: dict[Hashable, Any]) -> ViewArrays:
+    """A copy of the arrays in which some are replaced, while the others do not follow them."""
+    changed = ViewArrays(arrays.system, arrays.signal, arrays.variables)
     changed.update(arrays)
+    changed.update(replaced)
     return changed
 
 
@@ -130,46 +134,47 @@ def _random_weights(values: Real, rng: np.random.Generator) -> Real:
     return np.asarray(counted * rng.uniform(0.5, 1, values.size) / sizes)
 
 
-def _find_fault(term: Term, reading: Reading, rng: np.random.Generator) -> str | None:
-    """In words, what is wrong with the term's gradient at the reading."""
+def _find_fault(term: Term, arrays: ViewArrays, rng: np.random.Generator) -> str | None:
+    """In words, what is wrong with the term's gradient at these arrays; None if nothing."""
     from secmimo_solvers.autodiff.differences import find_mismatch
 
-    values, backward = term.trace(reading)
-    if not _is_repeatable(term, reading):
+    values, backward = term.trace(arrays)
+    if not _is_repeatable(term, arrays):
         return "its function gives two values for one design; draw any random numbers outside it"
     weights = _random_weights(values, rng)
     counted = weights > 0
     gradients = backward(weights)
 
     def weighted_sum(name: Hashable, array: Any) -> float:
-        moved = term.values(_with_arrays(reading, {name: array}))
+        moved = term.values(_with_arrays(arrays, {name: array}))
         return float(weights[counted] @ moved[counted])
 
-    for name, array in list(reading.items()):
+    for name, array in list(arrays.items()):
         gradient = np.conj(gradients.get(name, 0))  # as autograd has it
         function = partial(weighted_sum, name)
         mismatch = find_mismatch(function, array, gradient, counted.sum(), rng)
         if mismatch is not None:
             return (
-                f"{_cause(term, reading, rng)} (along {_ARRAY_NAMES.get(name, 'a channel')}, its "
+                f"{_cause(term, arrays, rng)} (along {_ARRAY_NAMES.get(name, 'a channel')}, its "
                 f"gradient gives a slope of {mismatch.claimed:.5g}, its values "
                 f"{mismatch.measured:.5g})"
             )
     return None
 
 
-def _is_repeatable(term: Term, reading: Reading) -> bool:
-    first = np.nan_to_num(term.values(reading), posinf=0, neginf=0)
-    second = np.nan_to_num(term.values(reading), posinf=0, neginf=0)
+def _is_repeatable(term: Term, arrays: ViewArrays) -> bool:
+    """Whether two runs of the term's function on one design give the same values."""
+    first = np.nan_to_num(term.values(arrays), posinf=0, neginf=0)
+    second = np.nan_to_num(term.values(arrays), posinf=0, neginf=0)
     return bool(abs(first - second).max() <= _REPEATABLE * abs(first).max())
 
 
-def _cause(term: Term, reading: Reading, rng: np.random.Generator) -> str:
+def _cause(term: Term, arrays: ViewArrays, rng: np.random.Generator) -> str:
     """Why a gradient is wrong: one function's rule, or else a part that autograd did not see."""
     from secmimo.model.tracing import Trace
     from secmimo_solvers.autodiff.differences import wrong_call
 
-    last = Trace(term.function, reading).last
+    last = Trace(term.function, arrays).last
     culprit = None if last is None else wrong_call(last, rng)
     if culprit is None:
         return UNTRACED

@@ -1,78 +1,146 @@
-"""Constraints bound to one model: the few forms that solvers know. `mount` has the others."""
+"""Constraints bound to one system: the few forms that solvers know.
+
+Limit
+|-- VariableLimit     narrows the allowed set of some variables
+`-- LoadLimit         load(design) <= limits
+    |-- PowerLimit    sums of squares: `SentPower` and `ReceivedPower`
+    |-- TermLimit     any function of a view; the kernel also knows `RateFloor` and `PowerFloor`
+    `-- ConvexLimit   a CVXPY expression, in convex_limit.py
+"""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from secmimo.model.view import probe
+from secmimo.model.system import System
+from secmimo.model.terms import Term
+from secmimo.model.view_arrays import (
+    RATE_NAMES,
+    SENT_NAMES,
+    SIGNAL_NAMES,
+    ViewArrays,
+    arrays_of,
+    probe,
+)
 from secmimo.scene.nodes import Link
 from secmimo.variables.design import Design
+from secmimo.variables.restrictions import TOLERANCE, OnCodebook, Restriction
 from secmimo_solvers.arrays import Complex, Index, Real, energy
 
-if TYPE_CHECKING:
-    from secmimo.model.model import Model
-
-TOLERANCE = 1e-7
-"""The largest violation that still counts as feasible."""
+__all__ = [
+    "TOLERANCE",
+    "Limit",
+    "LoadLimit",
+    "PowerFloor",
+    "PowerLimit",
+    "RateFloor",
+    "ReceivedPower",
+    "SentPower",
+    "TermLimit",
+    "VariableLimit",
+]
 
 _FAINT = 1e-6  # the amplitude of a signal that breaks any floor
 
 
 class Limit(ABC):
-    """Bounds on a design, and whether a new signal or a turn of an antenna can break them."""
+    """One or more bounds on a design.
+
+    Attributes:
+        on_signal: Whether a new signal can break it.
+        on_variables: Whether new variables, such as a turn of an antenna, can break it.
+        may_place_listeners: Whether it may read the channel to a listener that is not a node.
+    """
 
     on_signal: bool = True
-    on_orientations: bool = True
+    on_variables: bool = True
+    may_place_listeners: bool = True
 
     @abstractmethod
-    def slack(self, model: "Model", design: Design) -> Real:
+    def slack(self, system: System, design: Design) -> Real:
         """What is left of each bound, in its own unit; negative where one is broken."""
 
-    def scale(self, model: "Model") -> Real | float:
-        """What an excess is measured against."""
+    def scale(self, system: System) -> Real | float:
+        """What an excess is divided by, before it is compared with `TOLERANCE`."""
         return 1.0
+
+    def dual(self, system: System, multipliers: Real) -> Real | None:
+        """The objective gained for each unit by which the constraint's own argument is eased.
+
+        Args:
+            multipliers: The objective gained for each unit of slack.
+        """
+        return multipliers
+
+    def gain_for_each_watt(self, multipliers: Real) -> float:
+        """The objective gained because one more watt of the budget also eases this limit."""
+        return 0.0
+
+
+@dataclass(eq=False)
+class VariableLimit(Limit):
+    """Restrictions on the variables, which their groups keep. Slacks are distances."""
+
+    restrictions: Sequence[Restriction]
+
+    on_signal = False
+    may_place_listeners = False
+
+    @property
+    def is_codebook(self) -> bool:
+        """Whether it limits a variable to a finite set of values."""
+        return any(isinstance(each, OnCodebook) for each in self.restrictions)
+
+    def slack(self, system: System, design: Design) -> Real:
+        variables = system.variables(design)
+        slacks = []
+        for restriction in self.restrictions:
+            group = system.space[restriction.kind]
+            slacks.append(restriction.slack(variables[restriction.kind.name], group.distance))
+        return np.concatenate(slacks)
 
 
 class LoadLimit(Limit):
-    """load <= limits, entry by entry."""
+    """load <= limits, entry by entry. The load is the quantity that is limited."""
 
     limits: Real
 
     @abstractmethod
-    def load(self, model: "Model", design: Design) -> Real:
-        """Flat, in physical units."""
+    def load(self, system: System, design: Design) -> Real:
+        """The load (entries,) of a design, in physical units."""
 
-    def slack(self, model: "Model", design: Design) -> Real:
-        return self.limits - self.load(model, design)
+    def slack(self, system: System, design: Design) -> Real:
+        return self.limits - self.load(system, design)
 
-    def scale(self, model: "Model") -> Real:
-        """The limit, or for zero a typical load."""
-        if (limits := np.abs(self.limits)).all():
-            return limits
-        typical = self.typical(model)
-        return np.where(limits > 0, limits, np.where(typical > 0, typical, 1.0))
+    def scale(self, system: System) -> Real:
+        """The size of each limit; for a limit of zero, that of a typical load."""
+        sizes = np.abs(self.limits)
+        if sizes.all():
+            return sizes
+        typical = self.typical(system)
+        typical = np.where(typical > 0, typical, 1.0)
+        return np.where(sizes > 0, sizes, typical)
 
-    def typical(self, model: "Model") -> Real:
+    def typical(self, system: System) -> Real:
         """The size of each entry of the load for a random signal at full power.
 
         Where that is zero or not finite, as for a floor written as a hinge, a faint signal serves.
         """
-        random = probe(model, 0)
-        sizes = self._sizes(model, random.signal)
-        if not sizes.all():
-            sizes = np.where(sizes > 0, sizes, self._sizes(model, _FAINT * random.signal))
-        return sizes
+        signal = probe(system, 0).signal
+        sizes = self._sizes(system, signal)
+        if sizes.all():
+            return sizes
+        return np.where(sizes > 0, sizes, self._sizes(system, _FAINT * signal))
 
-    def _sizes(self, model: "Model", signal: Complex) -> Real:
+    def _sizes(self, system: System, signal: Complex) -> Real:
         """|load| for a signal at unit power, with zero for an entry that is not finite."""
-        load = self.load(model, model.design(signal, model.upright))
+        load = self.load(system, system.design(signal, system.space.rest))
         return np.nan_to_num(np.abs(load), posinf=0)
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, kw_only=True)
 class PowerLimit(LoadLimit):
     """Limits in watts on sums of squares of the precoder, the artificial noise, or both."""
 
@@ -80,37 +148,92 @@ class PowerLimit(LoadLimit):
     counts_signal: bool
     counts_noise: bool
 
-    def _counted(self, design: Design) -> Complex:
-        parts = [design.precoder] * self.counts_signal + [
-            design.artificial_noise
-        ] * self.counts_noise
+    def _counted_columns(self, design: Design) -> Complex:
+        """The columns of [W, We] whose power counts."""
+        parts = []
+        if self.counts_signal:
+            parts.append(design.precoder)
+        if self.counts_noise:
+            parts.append(design.artificial_noise)
         return np.hstack(parts)
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, kw_only=True)
 class SentPower(PowerLimit):
-    """One limit for each group of transmit antennas.
+    """One limit for each group of transmit antennas, on the watts that they send.
 
     Attributes:
-        members: The groups' antennas, joined.
-        edges: (groups + 1,) between the groups.
+        members: The groups' antennas, one group after another.
+        edges: (groups + 1,) where each group begins in `members`, and where the last ends.
     """
 
     members: Index
     edges: Index
-    on_orientations = False
 
-    def load(self, model: "Model", design: Design) -> Real:
-        sent = (np.abs(self._counted(design)) ** 2).sum(axis=1)
-        return np.add.reduceat(sent[self.members], self.edges[:-1])
+    on_variables = False
+    may_place_listeners = False
+
+    def load(self, system: System, design: Design) -> Real:
+        watts = (np.abs(self._counted_columns(design)) ** 2).sum(axis=1)
+        return np.add.reduceat(watts[self.members], self.edges[:-1])
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, kw_only=True)
 class ReceivedPower(PowerLimit):
-    """One limit for each listener, on the sum over its isotropic antennas."""
+    """One limit for each of the `links`, on the watts that reach all its antennas."""
 
     links: Sequence[Link]
+    may_place_listeners: bool = True
 
-    def load(self, model: "Model", design: Design) -> Real:
-        sent, reading = self._counted(design), model.read(design)
-        return np.array([energy(reading[model.listener(link)] @ sent) for link in self.links])
+    def load(self, system: System, design: Design) -> Real:
+        sent = self._counted_columns(design)
+        arrays = arrays_of(system, design)
+        matrices = [arrays[system.links.channel_to(link)] for link in self.links]
+        return np.array([energy(matrix @ sent) for matrix in matrices])
+
+
+@dataclass(eq=False, kw_only=True)
+class TermLimit(LoadLimit):
+    """term <= limits. A floor has both sides negated.
+
+    Attributes:
+        reads: The names of the `ViewArrays` that the term reads.
+    """
+
+    term: Term
+    limits: Real
+    reads: set[Hashable]
+
+    def __post_init__(self) -> None:
+        self.on_signal = not self.reads.isdisjoint(SIGNAL_NAMES)
+        self.on_variables = not self.reads <= SENT_NAMES
+
+    @property
+    def on_rates(self) -> bool:
+        """Whether the term reads any rate."""
+        return not self.reads.isdisjoint(RATE_NAMES)
+
+    def load(self, system: System, design: Design) -> Real:
+        values = self.term.finite(arrays_of(system, design))
+        if self.limits.size not in (1, values.size):
+            raise self.term.fault(
+                f"its function returned {values.size} entries for {self.limits.size} limits"
+            )
+        return values
+
+    def _sizes(self, system: System, signal: Complex) -> Real:
+        arrays = ViewArrays(system, signal, probe(system, 0).variables)
+        return np.nan_to_num(np.abs(self.term.values(arrays)), posinf=0)
+
+
+class RateFloor(TermLimit):
+    """A limit whose term is minus the K secrecy rates, which the kernel computes itself."""
+
+    may_place_listeners = False
+
+
+@dataclass(eq=False, kw_only=True)
+class PowerFloor(TermLimit):
+    """A limit whose term is minus the watts that reach `link`, which the kernel computes itself."""
+
+    link: Link

@@ -1,33 +1,53 @@
-"""Rates from received fields, at unit power and unit noise, in nats.
+"""Who decodes what, and the rates from the received signal: at unit noise power, in nats.
 
-The fields Y = H [W, We] are held as (..., nodes, rows, columns): a short node is padded with deaf
-antennas, which change no rate. The receivers come first.
+A decoder is a node that listens to one message. With Y = H [W, We] at its antennas, and with
+Y_disturbing the columns of Y that are not its message, its rate is
+
+    log det(I + Y Y^H) - log det(I + Y_disturbing Y_disturbing^H).
+
+To treat all decoders at once, the received signal is padded to (..., decoders, rows, columns).
+A small node gets antennas that hear nothing, which change no rate.
+
+`solving/kernel/rates.py` is the compiled twin of this module.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from secmimo_solvers.arrays import Complex, Index, Mask, Real, adjoint
+from secmimo_solvers.linalg import log_det
 
-_GRAM = 1e4  # the largest field whose square leaves the noise beside it eight digits
+
+class LossGroup(NamedTuple):
+    """Decoders of which only the worst counts in the loss, and the weight of that one."""
+
+    decoders: slice
+    share: float
 
 
-@dataclass(frozen=True, eq=False)
+class ColumnRoles(NamedTuple):
+    """What each column of the signal is to each decoder. Both have the shape (D, 1, columns)."""
+
+    wanted: Mask
+    disturbing: Mask
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Listeners:
     """Which rows of the stacked channel belong to which node, and who decodes what.
 
-    There are D rates: each receiver's, and then for each message each eavesdropper's.
+    There are D decoders: each receiver, and then for each message each eavesdropper.
 
     Attributes:
-        edges: (nodes + 1,) first row of each node. Colluding eavesdroppers are one node.
+        edges: (nodes + 1,) the first row of each node. Colluding eavesdroppers are one node.
         receivers: K.
-        streams: d, of each message.
-        mean: Whether the eavesdroppers count by their mean rate and not their highest.
-        weights: (messages,) of the secrecy rates in the loss. One message is common to all.
+        streams: d, the number of columns of each message.
+        mean: Whether the eavesdroppers count by their mean rate, and not by their highest.
+        weights: (messages,) of the secrecy rates in the loss. A single message is common to all.
         cancelling: Whether an eavesdropper removes the other messages before it decodes one.
     """
 
@@ -36,158 +56,200 @@ class Listeners:
     streams: int
     mean: bool
     weights: Real
-    cancelling: bool = False
+    cancelling: bool
+
+    # Sizes, and who is who.
 
     @property
     def nodes(self) -> int:
+        """The number of receivers and eavesdroppers."""
         return len(self.edges) - 1
 
     @property
     def eavesdroppers(self) -> int:
+        """J, or 1 if they collude."""
         return self.nodes - self.receivers
 
     @property
     def messages(self) -> int:
+        """1 for a common message, and K for separate ones."""
         return len(self.weights)
 
     @property
+    def decoders(self) -> int:
+        """D, the number of rates."""
+        return self.receivers + self.messages * self.eavesdroppers
+
+    @property
     def split(self) -> int:
-        """The first row of an eavesdropper."""
+        """The row of the stacked channel at which the receivers end and the eavesdroppers begin."""
         return int(self.edges[self.receivers])
 
     @cached_property
     def decoder(self) -> Index:
-        """(D,) the node of each rate."""
-        theirs = np.tile(np.arange(self.receivers, self.nodes), self.messages)
-        return np.concatenate([np.arange(self.receivers), theirs])
+        """(D,) the node of each decoder."""
+        eavesdroppers = np.tile(np.arange(self.receivers, self.nodes), self.messages)
+        return np.concatenate([np.arange(self.receivers), eavesdroppers])
 
     @cached_property
     def message(self) -> Index:
-        """(D,) the message of each rate."""
-        theirs = np.repeat(np.arange(self.messages), self.eavesdroppers)
-        return np.concatenate([np.arange(self.receivers) % self.messages, theirs])
+        """(D,) the message of each decoder."""
+        of_receivers = np.arange(self.receivers) % self.messages
+        of_eavesdroppers = np.repeat(np.arange(self.messages), self.eavesdroppers)
+        return np.concatenate([of_receivers, of_eavesdroppers])
+
+    @cached_property
+    def parts(self) -> list[slice]:
+        """The signal's columns of each message, and then those of the artificial noise."""
+        edges = [message * self.streams for message in range(self.messages + 1)]
+        return [slice(start, stop) for start, stop in pairwise([*edges, None])]
+
+    def roles(self, columns: int) -> ColumnRoles:
+        """Which of that many columns each decoder wants, and which disturb it."""
+        part_of_column = np.minimum(np.arange(columns) // self.streams, self.messages)
+        wanted = part_of_column == self.message[:, None]
+        disturbing = ~wanted
+        if self.cancelling:
+            is_message = part_of_column < self.messages
+            disturbing[self.receivers :, is_message] = False
+        return ColumnRoles(wanted[:, None], disturbing[:, None])
+
+    # Between the stacked received signal and the padded one.
+
+    def pad(self, stacked: Complex) -> Complex:
+        """What reaches each decoder (..., D, rows, c), from the stacked signal (..., R, c)."""
+        rows = self._padded_rows[self.decoder]
+        is_real = self._is_real_row[self.decoder, :, None]
+        padded: Complex = stacked[..., rows, :] * is_real
+        return padded
+
+    def unpad(self, padded: Complex) -> Complex:
+        """The adjoint of `pad`: (D, rows, c) as (R, c), summed over each node's decoders."""
+        by_message = padded[self.receivers :].reshape(
+            self.messages, self.eavesdroppers, *padded.shape[1:]
+        )
+        by_node = np.concatenate([padded[: self.receivers], by_message.sum(axis=0)])
+        stacked: Complex = by_node[self._is_real_row]
+        return stacked
+
+    @cached_property
+    def _is_real_row(self) -> Mask:
+        """(nodes, rows) whether a padded row is one of the node's own antennas."""
+        sizes = np.diff(self.edges)
+        return np.asarray(np.arange(sizes.max()) < sizes[:, None])
+
+    @cached_property
+    def _padded_rows(self) -> Index:
+        """(nodes, rows) the row of the stacked channel behind each padded row; 0 for padding."""
+        rows = self.edges[:-1, None] + np.arange(self._is_real_row.shape[1])
+        return np.where(self._is_real_row, rows, 0)
+
+    # The rates.
+
+    def rates(self, received: Complex, *, quick: bool = False) -> Real:
+        """The rates (..., D) in nats, from the padded received signal.
+
+        `quick` allows an error of 1e-7 nats, and is for many samples at once.
+        """
+        heard, disturbing = self._heard_and_disturbing(received)
+        if not disturbing.any():
+            return log_det(heard, quick=quick)
+        return np.maximum(log_det(heard, quick=quick) - log_det(disturbing, quick=quick), 0)
+
+    def secrecy(self, rates: Real) -> Real:
+        """(..., K) each receiver's rate less the eavesdroppers' on its message, not clipped."""
+        of_receivers = rates[..., : self.receivers]
+        if not self.eavesdroppers:
+            return of_receivers
+        shape = *rates.shape[:-1], self.messages, self.eavesdroppers
+        of_eavesdroppers = rates[..., self.receivers :].reshape(shape)
+        leaks = of_eavesdroppers.mean(axis=-1) if self.mean else of_eavesdroppers.max(axis=-1)
+        return np.asarray(of_receivers - leaks)
+
+    def total(self, secrecy: Real) -> Real:
+        """The secrecy rate (...) from those of the receivers (..., K).
+
+        For a common message it is the least; for separate ones, the sum of those above zero.
+        """
+        if self.messages == 1:
+            return np.asarray(secrecy.min(axis=-1))
+        return np.asarray(np.maximum(secrecy, 0).sum(axis=-1))
+
+    def _heard_and_disturbing(self, received: Complex) -> tuple[Complex, Complex]:
+        """All that each decoder hears, and the part of that which is not its message."""
+        if self.messages == 1:
+            return received, received[..., self.streams :]
+        wanted, disturbing = self.roles(received.shape[-1])
+        return received * (wanted | disturbing), received * disturbing
+
+    # The loss that the paper's blocks lower. Its terms are the rates, with the receivers' negated.
 
     @cached_property
     def signs(self) -> Real:
-        """(D,) that turn rates into the terms of the loss."""
+        """(D,) the factors that turn rates into terms: -1 for a receiver, and 1 for the others."""
         return np.where(self.decoder < self.receivers, -1.0, 1.0)
 
     @cached_property
-    def groups(self) -> list[tuple[slice, float]]:
-        """The loss is the sum, over these (terms, share), of share times their largest term."""
-        ours, size = self.receivers // self.messages, 1 if self.mean else self.eavesdroppers
-        groups = [(slice(m * ours, (m + 1) * ours), float(w)) for m, w in enumerate(self.weights)]
-        for first in range(self.receivers, self.decoder.size, max(size, 1)):
+    def groups(self) -> list[LossGroup]:
+        """The loss is the sum, over these groups, of the share times the group's largest term."""
+        groups = []
+        audience = self.receivers // self.messages
+        for message, weight in enumerate(self.weights):
+            receivers = slice(message * audience, (message + 1) * audience)
+            groups.append(LossGroup(receivers, float(weight)))
+        if not self.eavesdroppers:
+            return groups
+
+        size = 1 if self.mean else self.eavesdroppers
+        for first in range(self.receivers, self.decoders, size):
             share = self.weights[self.message[first]] * size / self.eavesdroppers
-            groups.append((slice(first, first + size), float(share)))
+            groups.append(LossGroup(slice(first, first + size), float(share)))
         return groups
 
     @property
     def minmax(self) -> bool:
         """Whether the loss takes the largest of several terms anywhere."""
-        return len(self.groups) < self.decoder.size
-
-    @cached_property
-    def parts(self) -> list[slice]:
-        """The signal's columns of each message, and then those of the artificial noise."""
-        edges = [*range(0, (self.messages + 1) * self.streams, self.streams), None]
-        return [slice(*pair) for pair in pairwise(edges)]
+        return len(self.groups) < self.decoders
 
     def even_weights(self) -> Real:
-        """(D,) each group's share, split evenly over its terms."""
-        sizes = [(terms.stop - terms.start, share) for terms, share in self.groups]
-        return np.array([share / size for size, share in sizes for _ in range(size)])
-
-    def roles(self, columns: int) -> tuple[Mask, Mask]:
-        """(D, 1, columns) each: the columns that a decoder wants, and those that disturb it."""
-        part = np.minimum(np.arange(columns) // self.streams, self.messages)
-        wanted = part == self.message[:, None]
-        removed = self.cancelling & (self.signs > 0)[:, None] & (part < self.messages)
-        return wanted[:, None], ~(wanted | removed)[:, None]
-
-    @cached_property
-    def _slots(self) -> tuple[Index, Any]:
-        sizes = np.diff(self.edges)
-        rows = np.arange(sizes.max())
-        used = rows < sizes[:, None]
-        return (self.edges[:-1, None] + rows) * used, used
-
-    def pad(self, stacked: Complex) -> Complex:
-        """(..., R, c) as (..., D, rows, c): what reaches each decoder."""
-        index, used = self._slots
-        padded: Complex = stacked[..., index[self.decoder], :] * used[self.decoder, :, None]
-        return padded
-
-    def unpad(self, padded: Complex) -> Complex:
-        """(D, rows, c) as (R, c), summed over a node's decoders."""
-        shape = self.messages, self.eavesdroppers, *padded.shape[1:]
-        theirs = padded[self.receivers :].reshape(shape).sum(axis=0)
-        stacked: Complex = np.concatenate([padded[: self.receivers], theirs])[self._slots[1]]
-        return stacked
-
-    def secrecy(self, rates: Real) -> Real:
-        """(..., K) each receiver's rate less the eavesdroppers' on its message, not clipped."""
-        ours, shape = rates[..., : self.receivers], (self.messages, self.eavesdroppers)
-        if not self.eavesdroppers:
-            return ours
-        theirs = rates[..., self.receivers :].reshape(*rates.shape[:-1], *shape)
-        return np.asarray(ours - (theirs.mean(axis=-1) if self.mean else theirs.max(axis=-1)))
-
-    def total(self, secrecy: Real) -> Real:
-        """The worst secrecy rate of a common message; the sum of clipped ones of separate ones."""
-        common = self.messages == 1
-        return np.asarray(secrecy.min(axis=-1) if common else np.maximum(secrecy, 0).sum(axis=-1))
+        """(D,) weights of the terms, with each group's share split evenly among its decoders."""
+        weights = np.zeros(self.decoders)
+        for decoders, share in self.groups:
+            weights[decoders] = share / (decoders.stop - decoders.start)
+        return weights
 
     def loss(self, terms: Real) -> Real:
-        """Minus the unclipped, weighted secrecy rate, or its surrogate, from terms (..., D)."""
+        """Minus the weighted secrecy rate (...), not clipped, from the terms (..., D)."""
         secrecy = self.secrecy(self.signs * terms)
-        return (
-            -(secrecy.min(axis=-1, keepdims=True) if self.messages == 1 else secrecy) @ self.weights
-        )
+        if self.messages == 1:
+            secrecy = secrecy.min(axis=-1, keepdims=True)
+        return -secrecy @ self.weights
 
-    def rates(self, fields: Complex, *, quick: bool = False) -> Real:
-        """(..., D) from padded fields. `quick` allows an error of 1e-7 nats, for many samples."""
-        heard, disturbing = self._heard(fields)
-        if not disturbing.any():
-            return _log_det(heard, quick)
-        return np.maximum(_log_det(heard, quick) - _log_det(disturbing, quick), 0)
-
-    def terms(self, fields: Complex, xp: Any = np) -> Real:
-        """(..., D) signed rates, as the surrogate has them. `xp` is numpy or autograd.numpy."""
+    def terms(self, received: Complex, xp: Any = np) -> Real:
+        """The terms (..., D) from the padded received signal. `xp` is numpy or autograd.numpy."""
         if xp is np:
-            return self.signs * self.rates(fields)
-
-        def log_det(y: Any) -> Any:  # autograd's complex Cholesky has a wrong gradient
-            gram = xp.matmul(y, xp.conj(xp.swapaxes(y, -1, -2))) + np.eye(y.shape[-2])
-            return xp.real(xp.linalg.slogdet(gram)[1])
-
-        heard, disturbing = self._heard(fields)
-        terms: Real = self.signs * (log_det(heard) - log_det(disturbing))
+            return self.signs * self.rates(received)
+        heard, disturbing = self._heard_and_disturbing(received)
+        terms: Real = self.signs * (_traced_log_det(heard, xp) - _traced_log_det(disturbing, xp))
         return terms
 
-    def gradient(self, fields: Complex) -> Complex:
-        """The derivative of each term by the conjugate of its fields."""
-
-        def filtered(y: Complex) -> Complex:
-            return np.asarray(np.linalg.solve(y @ adjoint(y) + np.eye(y.shape[-2]), y))
-
-        heard, disturbing = self._heard(fields)
-        gradient = filtered(heard)
-        gradient[..., -disturbing.shape[-1] or fields.shape[-1] :] -= filtered(disturbing)
-        return self.signs[:, None, None] * gradient
-
-    def _heard(self, fields: Complex) -> tuple[Complex, Complex]:
-        """All that each decoder hears, and what of that disturbs it."""
-        if self.messages == 1:
-            return fields, fields[..., self.streams :]
-        wanted, disturbing = self.roles(fields.shape[-1])
-        return fields * (wanted | disturbing), fields * disturbing
+    def gradient(self, received: Complex) -> Complex:
+        """(D, rows, columns) d term / d conj(Y), for each decoder's padded received signal Y."""
+        heard, disturbing = self._heard_and_disturbing(received)
+        grad = _grad_log_det(heard)
+        first_disturbing = received.shape[-1] - disturbing.shape[-1]
+        grad[..., first_disturbing:] -= _grad_log_det(disturbing)
+        return self.signs[:, None, None] * grad
 
 
-def _log_det(fields: Complex, quick: bool) -> Real:
-    """log det(I + Y Y^H). Singular values stay accurate where the Gram matrix does not."""
-    if quick and abs(fields).max() < _GRAM:
-        flat = fields if fields.shape[-2] <= fields.shape[-1] else adjoint(fields)
-        lower = np.linalg.cholesky(flat @ adjoint(flat) + np.eye(flat.shape[-2]))
-        return np.asarray(2 * np.log(np.diagonal(lower, 0, -2, -1).real).sum(axis=-1))
-    return np.asarray(np.log1p(np.linalg.svd(fields, compute_uv=False) ** 2).sum(axis=-1))
+def _grad_log_det(y: Complex) -> Complex:
+    """d log det(I + Y Y^H) / d conj(Y) = (I + Y Y^H)^-1 Y."""
+    covariance = y @ adjoint(y) + np.eye(y.shape[-2])
+    return np.asarray(np.linalg.solve(covariance, y))
+
+
+def _traced_log_det(y: Any, xp: Any) -> Any:
+    """log det(I + Y Y^H) for autograd, whose complex Cholesky factor has a wrong gradient."""
+    covariance = xp.matmul(y, xp.conj(xp.swapaxes(y, -1, -2))) + np.eye(y.shape[-2])
+    _, logarithm = xp.linalg.slogdet(covariance)
+    return xp.real(logarithm)

@@ -63,7 +63,7 @@ class MmseSurrogate(Surrogate):
         return int(self.targets[-1].shape[2])
 
     def value(self, design: Design) -> float:
-        terms = self.terms(self.model.fields(design))
+        terms = self.terms(self.model.received(design))
         return -float(self.model.listeners.loss(terms) / np.log(2))
 
     def terms(self, received: Complex, xp: Any = np) -> Real:
@@ -116,7 +116,7 @@ class _Squares(NamedTuple):
 def fit(model: Model, design: Design) -> MmseSurrogate:
     """The surrogate whose U, Omega, U_e, Omega_e and Omega_x are optimal at the design."""
     listeners = model.listeners
-    received = model.fields(design)
+    received = model.received(design)
     _, rows, columns = received.shape
     is_wanted, is_disturbing = listeners.roles(columns)
     wanted = received * is_wanted

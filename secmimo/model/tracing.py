@@ -8,10 +8,11 @@ import numpy as np
 from autograd.tracer import isbox, new_box, trace_stack
 from autograd.util import toposort
 
-from secmimo.model.view import Gradients, Reading, View
+from secmimo.model.view import View
+from secmimo.model.view_arrays import Gradients, ViewArrays
 from secmimo_solvers.autodiff import graph
 
-EXTREMES = {1.0: (anp.max, anp.amax), -1.0: (anp.min, anp.amin)}
+WORST_ENTRY_REDUCTIONS = {1.0: (anp.max, anp.amax), -1.0: (anp.min, anp.amin)}
 """By the sign of a term, the reductions that pick its worst entry."""
 
 _INVERTING = (anp.linalg.inv, anp.linalg.slogdet, anp.linalg.solve)
@@ -23,7 +24,7 @@ class Trace:
 
     Args:
         function: From a view to a real number or array.
-        reading: The arrays behind the view.
+        arrays: The arrays behind the view.
         undone: If the function ends by reducing an array to one number with one of these, the
             value is that array.
         log: A list to which every call is added, also those whose result is not used.
@@ -36,15 +37,15 @@ class Trace:
     def __init__(
         self,
         function: Callable[[View], Any],
-        reading: Reading,
+        arrays: ViewArrays,
         undone: tuple[Any, ...] = (),
         log: list[graph.Call] | None = None,
     ) -> None:
-        self._reading = reading
+        self._arrays = arrays
         self._log = log
         self._inputs: dict[graph.Call, tuple[Hashable, Any]] = {}
         with trace_stack.new_trace() as self._level:
-            value = function(View(reading.model, self._read))
+            value = function(View(arrays.system, self._read))
             if isinstance(value, list | tuple):
                 value = anp.array(value)
         self.value = value
@@ -61,13 +62,14 @@ class Trace:
         for call, grad in graph.backward(self.last, weights).items():
             name, index = self._inputs[call]
             if name not in totals:
-                totals[name] = np.zeros_like(self._reading[name])
+                totals[name] = np.zeros_like(self._arrays[name])
             totals[name][index] += np.conj(grad)  # autograd's gradient is the conjugate of ours
         return totals
 
     def _read(self, name: Hashable, index: Any) -> Any:
-        array = self._reading[name][index]
-        if name in self._reading.constants:
+        """A part of one of the arrays, as a new input of the record."""
+        array = self._arrays[name][index]
+        if name in self._arrays.constants:
             return array
         call = graph.Call.of_input(array)
         self._inputs[call] = name, index
@@ -78,31 +80,33 @@ class Trace:
 
 
 def always_ends_in(
-    reductions: tuple[Any, ...], function: Callable[[View], Any], reading: Reading
+    reductions: tuple[Any, ...], function: Callable[[View], Any], arrays: ViewArrays
 ) -> bool:
     """Whether the function's last step is one of the reductions, and the same at every design.
 
     A number that is computed and then dropped shows a branch in Python, as in max(np.max(a), b).
     """
     log: list[graph.Call] = []
-    last = Trace(function, reading, log=log).last
+    last = Trace(function, arrays, log=log).last
     if last is None or last.function not in reductions:
         return False
     dropped = set(log) - set(toposort(last))
     return not any(np.size(call.value) == 1 for call in dropped if _is_array(call.value))
 
 
-def inverts_singular_matrix(function: Callable[[View], Any], reading: Reading) -> str | None:
-    """The name of a call in the function whose result is rounding noise for that reason."""
-    last = Trace(function, reading).last
-    for call in () if last is None else toposort(last):
+def inverts_singular_matrix(function: Callable[[View], Any], arrays: ViewArrays) -> str | None:
+    """The name of a call in the function that inverts a singular matrix; None if none does."""
+    last = Trace(function, arrays).last
+    if last is None:
+        return None
+    for call in toposort(last):
         if call.function in _INVERTING and _is_singular(np.asarray(call.args[0])):
             return str(call.name)
     return None
 
 
 def _is_singular(matrices: Any) -> bool:
-    """Judged after scaling rows and columns alike, as a matrix may mix units."""
+    """Whether any matrix is singular once its rows and columns, which may mix units, are scaled."""
     for axis in -1, -2:
         largest = np.abs(matrices).max(axis=axis, keepdims=True)
         if not (largest > 0).all() or not np.isfinite(largest).all():
@@ -116,6 +120,9 @@ def _is_array(value: Any) -> bool:
 
 
 def _before_reduction(call: graph.Call, reductions: tuple[Any, ...]) -> graph.Call:
-    while call.function in reductions and np.size(call.value) == 1 and "initial" not in call.kwargs:
+    """The call that gave the array which this one reduces to a number; or else this call."""
+    while call.function in reductions:
+        if np.size(call.value) != 1 or "initial" in call.kwargs:
+            break
         call = call.parents[0]
     return call

@@ -10,7 +10,7 @@ import numpy as np
 from secmimo import checks
 from secmimo_solvers.arrays import Real
 
-_NORMAL_95 = 1.959964
+_NORMAL_95 = 1.959964  # standard deviations that hold 95% of a normal distribution
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,8 @@ class Assessment:
     @property
     def interval(self) -> tuple[float, float]:
         """The 95% confidence interval of the mean, by the normal approximation."""
-        if (count := self.rates.size) < 2:
+        count = self.rates.size
+        if count < 2:
             return 0.0, math.inf
         half = _NORMAL_95 * float(self.rates.std(ddof=1)) / math.sqrt(count)
         return max(self.mean - half, 0.0), self.mean + half
@@ -47,8 +48,9 @@ class Assessment:
         return float((self.rates < checks.positive("target", target)).mean())
 
     def __str__(self) -> str:
+        _, upper = self.interval
         return (
-            f"mean {self.mean:.3f} +- {self.interval[1] - self.mean:.3f} bit/s/Hz, 5th percentile "
+            f"mean {self.mean:.3f} +- {upper - self.mean:.3f} bit/s/Hz, 5th percentile "
             f"{self.percentile(5):.3f}, median {self.percentile(50):.3f} "
             f"({self.rates.size} fresh samples)"
         )

@@ -1,44 +1,32 @@
-"""From a solver's multipliers to the slopes of the optimum by the values that the user gave.
+"""From a solver's multipliers to the slopes of the optimum with respect to what the user gave.
 
-A solver holds every power limit in watts, and takes it to be independent of the budget. That is so
-for all but `NoiseShare`, whose limit in watts is its share times the budget.
+The multipliers are the objective gained for each unit of slack, by the number of the constraint.
 """
 
 import math
 from collections.abc import Mapping
 
-from secmimo.statement.power import NoiseShare
-from secmimo.statement.problem import Problem
+from secmimo.model.model import Model
 from secmimo_solvers.arrays import Real
 
 
-def constraint_dual(problem: Problem, index: int, multipliers: Mapping[int, Real]) -> Real | None:
-    """The objective gained for each unit by which one constraint's own argument is eased.
-
-    Args:
-        index: Of the constraint in the problem.
-        multipliers: By that index, the objective gained for each unit of slack.
-    """
-    constraint = problem.constraints[index]
-    multiplier = multipliers.get(index)
-    if multiplier is None or not isinstance(constraint, NoiseShare):
-        return multiplier
-    if constraint.share == 0:  # zero is then the only noise, and any multiplier fits it
+def constraint_dual(model: Model, index: int, multipliers: Mapping[int, Real]) -> Real | None:
+    """The objective gained for each unit by which one constraint's own argument is eased."""
+    if index not in multipliers:
         return None
-    return multiplier * problem.power
+    return model.limits[index].dual(model, multipliers[index])
 
 
-def power_dual(problem: Problem, xi: float | None, multipliers: Mapping[int, Real]) -> float | None:
-    """The objective gained for each further watt of the budget, which also eases a `NoiseShare`.
+def power_dual(model: Model, xi: float | None, multipliers: Mapping[int, Real]) -> float | None:
+    """The objective gained for each further watt of the budget, which may also ease a limit.
 
     Args:
         xi: The budget's own multiplier, as `State.xi`.
-        multipliers: As for `constraint_dual`.
     """
     if xi is None:
         return None
     slope = xi / math.log(2)
-    for index, constraint in enumerate(problem.constraints):
-        if isinstance(constraint, NoiseShare) and constraint.share > 0 and index in multipliers:
-            slope += constraint.share * multipliers[index].sum()
+    for index, limit in enumerate(model.limits):
+        if index in multipliers:
+            slope += limit.gain_for_each_watt(multipliers[index])
     return float(slope)

@@ -12,9 +12,9 @@ import numpy as np
 from cvxpy.atoms.affine.hstack import Hstack
 
 from secmimo.errors import InputError
-from secmimo.model import view
 from secmimo.model.limits import TOLERANCE, LoadLimit
 from secmimo.model.model import Model
+from secmimo.model.view_arrays import probe
 from secmimo.statement.constraint import SignalConstraint
 from secmimo.statement.problem import Problem
 from secmimo.variables.design import Design
@@ -92,12 +92,12 @@ def _bands(scale: Real) -> list[Index]:
 
 def _degree_of_homogeneity(limit: LoadLimit, model: Model, design: Design) -> float:
     """The q of `_DEGREES` for which load(t X) = t^q load(X), or 0 if there is none."""
-    boresights = model.boresights(design)
+    variables = model.variables(design)
 
     def load(signal: Complex) -> Real:
-        return limit.load(model, model.design(signal, boresights))
+        return limit.load(model, model.design(signal, variables))
 
-    random = view.probe(model, 0, design.artificial_noise.shape[1]).signal
+    random = probe(model, 0, design.artificial_noise.shape[1]).signal
     for signal in random, -random, model.signal(design):
         full_load = load(signal)
         if np.isfinite(full_load).all():

@@ -23,8 +23,9 @@ def dead_ends(problem: Problem, start: str | Design, end: Design, *, gained: boo
 
 
 def _flat_terms(problem: Problem, end: Design, gained: bool) -> Iterator[str]:
+    """A user's term has no slope: nowhere, or as the objective at a start that was never left."""
     model = problem.model
-    for term in model.written_terms:
+    for term in model.user_terms:
         if is_step_function(term, model, end):
             yield (
                 f"{term.name}: its function has no slope, as with a count, a comparison or "
@@ -41,7 +42,7 @@ def _flat_terms(problem: Problem, end: Design, gained: bool) -> Iterator[str]:
 def _lost_receiver(problem: Problem, start: str | Design, end: Design) -> Iterator[str]:
     """The caller's start gave a receiver nothing of a common message, and no block mended that."""
     model = problem.model
-    if start == "aimed" or model.listeners.messages > 1 or model.goal.kind == "term":
+    if start == "aimed" or model.listeners.messages > 1 or model.goal.is_function:
         return
     lost = unserved(model, end)
     if lost.size and not unserved(model, start_design(problem)).size:

@@ -6,11 +6,14 @@ import numpy as np
 
 from secmimo import checks
 from secmimo.errors import InfeasibleError, SolverError
+from secmimo.links.channel import Variables
+from secmimo.model.model import Model
 from secmimo.model.terms import UndefinedError
-from secmimo.model.view import probe
+from secmimo.model.view_arrays import probe
 from secmimo.solving import repair
-from secmimo.solving.starts import STARTS, aimed_boresights, first_signal, random_boresights
-from secmimo.statement.problem import Problem, violations
+from secmimo.solving.starts import STARTS, aimed_variables, first_signal
+from secmimo.statement.problem import Problem
+from secmimo.statement.violations import violations
 from secmimo.variables.design import Design
 
 _FAINT = 0.03  # the amplitude of a random signal that is added, so that no column is zero
@@ -37,23 +40,30 @@ def start_design(
         if start.tx_orientations is not None and not model.rotatable:
             start = Design(start.precoder, start.artificial_noise)
         return _usable(problem, start)
-    boresights = model.upright
-    if checks.choice("start", start, STARTS) == "random":
-        boresights = random_boresights(model, checks.generator("seed", seed))
-    elif model.rotatable and start == "aimed":
-        boresights = aimed_boresights(model)
-    elif model.rotatable:
-        boresights = model.mount.project(boresights)
-    signal = first_signal(model, boresights)
-    if model.written_terms:  # a term may want a stream that the rate has no use for
+
+    variables = _first_variables(model, checks.choice("start", start, STARTS), seed)
+    signal = first_signal(model, variables)
+    if model.user_terms:  # a term may want a stream that the rate has no use for
         empty = np.flatnonzero(~signal[:, : model.columns].any(axis=0))
         signal[:, empty] = _FAINT * probe(model, 0).signal[:, empty]
-    return _usable(problem, model.design(signal, boresights))
+    return _usable(problem, model.design(signal, variables))
+
+
+def _first_variables(model: Model, start: str, seed: int | np.random.Generator) -> Variables:
+    """The allowed variables of a named start."""
+    space = model.space
+    if start == "random":
+        return space.sample(checks.generator("seed", seed))
+    if not model.rotatable:
+        return space.rest
+    if start == "aimed":
+        return aimed_variables(model)
+    return space.project(space.rest)
 
 
 def _usable(problem: Problem, design: Design) -> Design:
     """A feasible design at which the user's terms are finite, from this one if it can be."""
-    if not problem.model.written_terms:
+    if not problem.model.user_terms:
         return _feasible(problem, design)
     errors = []
     for candidate in _alternatives(problem, design):
@@ -72,37 +82,42 @@ def _alternatives(problem: Problem, design: Design) -> Iterator[Design]:
     """The design, and then others for a term such as log(x.secrecy_rate - 8) or log(1 - power)."""
     yield design
     model = problem.model
-    signal, boresights = model.signal(design), model.boresights(design)
+    signal = model.signal(design)
+    variables = model.variables(design)
     random = probe(model, 0, design.artificial_noise.shape[1]).signal
     for amplitude in _AMPLITUDES:
-        yield model.design(amplitude * (signal + _FAINT * random), boresights)
-    yield model.design(random, boresights)
-    from secmimo.solving.ascent import feasibility, loading
+        yield model.design(amplitude * (signal + _FAINT * random), variables)
+    yield model.design(random, variables)
+    from secmimo.solving.search import feasibility, loading
 
     loading.load(model)
     yield feasibility.fairest(problem, design, np.random.default_rng(0))
 
 
 def _feasible(problem: Problem, design: Design) -> Design:
+    """A feasible design near this one: by convex means if they can, or else by a search."""
     model = problem.model
     if repair.feasible(problem, design):
         return design
-    design = model.design(model.signal(design), model.mount.project(model.boresights(design)))
-    failure = None
+    design = model.design(model.signal(design), model.space.project(model.variables(design)))
+
+    convex_failure = None
     if not model.term_limits:
         try:
             return repair.repair(problem, design)
         except (InfeasibleError, SolverError) as error:
-            # It holds only at these orientations, and Clarabel may misjudge a badly scaled load.
-            if not model.mount.free.any() and model.load_limits == model.power_limits:
+            # It holds only for these variables, and Clarabel may misjudge a badly scaled load.
+            is_proof = not model.space.has_free and model.load_limits == model.power_limits
+            if is_proof:
                 raise
-            failure = error
-    from secmimo.solving.ascent import feasibility, loading
+            convex_failure = error
+
+    from secmimo.solving.search import feasibility, loading
 
     loading.load(model)
     try:
-        return feasibility.find(problem, design)
+        return feasibility.find_feasible(problem, design)
     except InfeasibleError:
-        if isinstance(failure, InfeasibleError) and not model.mount.free.any():
-            raise failure from None  # CVXPY's account is the more exact one
+        if isinstance(convex_failure, InfeasibleError) and not model.space.has_free:
+            raise convex_failure from None  # CVXPY's account is the more exact one
         raise

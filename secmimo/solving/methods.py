@@ -18,14 +18,17 @@ METHODS = ("auto", "paper", "cvxpy", "riemannian")
 def method_blocks(method: str, problem: Problem, *, effort: float = 1.0) -> list[Block]:
     """The blocks that a named method runs on this problem, to vary for an ablation."""
     checks.instance("problem", problem, Problem)
+    model = problem.model
     if checks.choice("method", method, METHODS) == "auto":
-        ascent = [MultiStart(effort), JointAscent()]
-        return [CodebookSearch(effort), *ascent] if problem.model.mount.codewords else [*ascent]
-    closed_form = method != "cvxpy" and not (
-        problem.model.listeners.minmax or problem.model.signal_limits
-    )
-    return [
-        MmseWeights(),
-        BisectionBeamforming() if closed_form else QcqpBeamforming(),
-        RiemannianGradient() if method == "riemannian" else FrankWolfe(),
-    ]
+        blocks: list[Block] = [MultiStart(effort), JointAscent()]
+        if model.space.has_codebooks:
+            blocks.insert(0, CodebookSearch(effort))
+        return blocks
+
+    # The paper's closed form holds for one term in each group, and no limit but the budget.
+    has_closed_form = not (model.listeners.minmax or model.signal_limits)
+    signal_block: Block = QcqpBeamforming()
+    if has_closed_form and method != "cvxpy":
+        signal_block = BisectionBeamforming()
+    orientation_block = RiemannianGradient() if method == "riemannian" else FrankWolfe()
+    return [MmseWeights(), signal_block, orientation_block]

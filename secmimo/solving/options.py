@@ -13,7 +13,7 @@ from secmimo.statement.baselines import held_throughout
 from secmimo.statement.idle import GIVEN_MATRICES, Review, review_fields
 from secmimo.statement.orientation import Locked
 from secmimo.statement.problem import Problem
-from secmimo.variables.design import Design
+from secmimo.variables.design import BORESIGHTS, Design
 
 # The options that only some solves read, with the defaults of `solve`.
 _CONDITIONAL_OPTIONS = {"effort": 1, "reoptimise": True, "robust": True}
@@ -106,8 +106,8 @@ def _why_scheme_is_idle(problem: Problem, scheme: str) -> str | None:
         if scheme == "isotropic":
             return None  # it is refused with an error, which needs no warning beside it
         return GIVEN_MATRICES
-    turns_smoothly = model.mount.free[model.mount.motor[: model.mounted]].any()
-    if scheme == "discrete" and model.mount.codewords and not turns_smoothly:
+    boresights = model.space[BORESIGHTS]
+    if scheme == "discrete" and boresights.codewords and not boresights.free_panels.any():
         return "every antenna that turns has a Codebook already, which leaves none to snap"
     return None
 

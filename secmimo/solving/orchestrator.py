@@ -1,4 +1,4 @@
-"""The orchestrator (Algorithm 2). It knows no block by name."""
+"""The orchestrator (Algorithm 2). It knows no block, and no kind of variable, by name."""
 
 import warnings
 from collections.abc import Callable, Sequence
@@ -12,11 +12,13 @@ from secmimo.model.gradient_check import check_gradients
 from secmimo.model.limits import TOLERANCE
 from secmimo.model.terms import TermError
 from secmimo.report.duals import constraint_dual, power_dual
-from secmimo.report.result import Result, Status, evaluate
+from secmimo.report.evaluation import evaluate
+from secmimo.report.result import Result, Status
 from secmimo.solving.blocks.base import Block, State, Updates
 from secmimo.solving.dead_ends import dead_ends
 from secmimo.solving.initial import start_design
-from secmimo.statement.problem import Problem, violations
+from secmimo.statement.problem import Problem
+from secmimo.statement.violations import violations
 from secmimo.variables.design import Design
 
 Solver = Callable[[Problem, str | Design], Result]
@@ -26,9 +28,12 @@ STATIONARY = 1e-2
 """The largest residual that counts as converged."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Orchestrator:
-    """Runs blocks in turn, scores the objective itself, and keeps the best design."""
+    """Runs blocks in turn, scores the objective itself, and keeps the best design.
+
+    Its fields are the arguments of `solve`, with `method` as a name for the result.
+    """
 
     method: str
     rng: np.random.Generator
@@ -40,64 +45,112 @@ class Orchestrator:
         """Refuse what the blocks cannot honour, then iterate from the start."""
         _prepare(problem, blocks)
         began = perf_counter()
-        state = State(
-            problem=problem, design=start_design(problem, start, seed=self.rng), rng=self.rng
-        )
-        rules = [block for block in blocks if block.prescribes]
-        for block in rules:
-            _police(block, state := _step(block, state))
-        score = state.model.score(state.design)
-        best, history, elapsed = state, [score], [perf_counter() - began]
-        spent = dict.fromkeys((type(block).__name__ for block in blocks), 0.0)
-        status: Status | None = None
-        while status is None:
-            before, highest = score, history[-1]
-            for block in blocks:
-                design, clock = state.design, perf_counter()
-                state = _step(block, state)
-                spent[type(block).__name__] += perf_counter() - clock
-                if state.design is not design:
-                    _police(block, state)
-                    score = state.model.score(state.design)
-                if score >= highest and (block.prescribes or not rules):
-                    best, highest = state, score
-            history.append(highest)
-            elapsed.append(perf_counter() - began)
-            state = replace(state, iteration=state.iteration + 1)
-            status = self._verdict(state, best, abs(score - before) <= self.tolerance * abs(score))
-            state = replace(state, exploring=False)
-        check_gradients(problem.model, best.design)  # random designs may lie outside a domain
-        for doubt in dead_ends(problem, start, best.design, gained=history[-1] > history[0]):
-            warnings.warn(doubt, InputWarning, stacklevel=2)
-        evaluation = evaluate(problem, best.design)
-        reports = [
-            replace(report, dual=constraint_dual(problem, index, best.duals))
-            for index, report in enumerate(evaluation.constraints)
-        ]
-        return Result(
-            **vars(replace(evaluation, constraints=tuple(reports))),
-            history=np.array([problem.model.objective(score) for score in history]),
-            elapsed=np.array(elapsed),
-            status=status,
-            method=self.method,
-            seconds=perf_counter() - began,
-            block_seconds=spent,
-            residual=best.residual,
-            power_dual=power_dual(problem, best.xi, best.duals),
-        )
+        design = start_design(problem, start, seed=self.rng)
+        progress = _Progress(State(problem=problem, design=design, rng=self.rng), blocks, began)
 
-    def _verdict(self, state: State, best: State, flat: bool) -> Status | None:
+        status = None
+        while status is None:
+            score_before = progress.score
+            progress.iterate()
+            is_flat = abs(progress.score - score_before) <= self.tolerance * abs(progress.score)
+            status = self._status(progress.state, progress.best, is_flat)
+            progress.state = replace(progress.state, exploring=False)
+
+        best = progress.best.design
+        check_gradients(problem.model, best)  # random designs may lie outside a term's domain
+        gained = progress.history[-1] > progress.history[0]
+        for doubt in dead_ends(problem, start, best, gained=gained):
+            warnings.warn(doubt, InputWarning, stacklevel=2)
+        return self._result(progress, status)
+
+    def _status(self, state: State, best: State, is_flat: bool) -> Status | None:
+        """How the solve ends after an iteration; None if it goes on."""
         if self.callback is not None and self.callback(state):
             return Status.STOPPED
         if not state.exploring:
             if best.residual is not None and best.residual <= STATIONARY:
                 return Status.CONVERGED
-            if flat:
+            if is_flat:
                 return Status.STALLED
-        return Status.MAX_ITERATIONS if state.iteration >= self.max_iterations else None
+        if state.iteration >= self.max_iterations:
+            return Status.MAX_ITERATIONS
+        return None
+
+    def _result(self, progress: "_Progress", status: Status) -> Result:
+        """The best design's evaluation, with its multipliers and the course of the solve."""
+        best = progress.best
+        model = best.model
+        evaluation = evaluate(best.problem, best.design)
+        reports = [
+            replace(report, dual=constraint_dual(model, index, best.duals))
+            for index, report in enumerate(evaluation.constraints)
+        ]
+        return Result(
+            **vars(replace(evaluation, constraints=tuple(reports))),
+            history=np.array([model.objective(score) for score in progress.history]),
+            elapsed=np.array(progress.elapsed),
+            status=status,
+            method=self.method,
+            seconds=perf_counter() - progress.began,
+            block_seconds=progress.block_seconds,
+            residual=best.residual,
+            power_dual=power_dual(model, best.xi, best.duals),
+        )
+
+
+class _Progress:
+    """One solve as it goes on.
+
+    If any block prescribes the design by a rule, only a design from such a block can be the best.
+
+    Attributes:
+        state: The present state, and `score` that of its design.
+        best: The state with the best design so far.
+        history: The best score at the start and after each iteration.
+        elapsed: The seconds since `began` at each entry of the history.
+        block_seconds: The time in each block, by class name.
+    """
+
+    def __init__(self, state: State, blocks: Sequence[Block], began: float) -> None:
+        self._blocks = blocks
+        self._any_prescribes = any(block.prescribes for block in blocks)
+        for block in blocks:
+            if block.prescribes:
+                state = _checked_update(block, state)
+                _check_feasible(block, state)
+
+        self.began = began
+        self.state = self.best = state
+        self.score = state.model.score(state.design)
+        self.history = [self.score]
+        self.elapsed = [perf_counter() - began]
+        self.block_seconds = {type(block).__name__: 0.0 for block in blocks}
+
+    def iterate(self) -> None:
+        """Run each block once."""
+        best_score = self.history[-1]
+        for block in self._blocks:
+            self._run_block(block)
+            may_be_best = block.prescribes or not self._any_prescribes
+            if may_be_best and self.score >= best_score:
+                self.best = self.state
+                best_score = self.score
+        self.history.append(best_score)
+        self.elapsed.append(perf_counter() - self.began)
+        self.state = replace(self.state, iteration=self.state.iteration + 1)
+
+    def _run_block(self, block: Block) -> None:
+        design_before = self.state.design
+        block_began = perf_counter()
+        self.state = _checked_update(block, self.state)
+        self.block_seconds[type(block).__name__] += perf_counter() - block_began
+        if self.state.design is not design_before:
+            _check_feasible(block, self.state)
+            self.score = self.state.model.score(self.state.design)
 
 
 def _prepare(problem: Problem, blocks: Sequence[Block]) -> None:
+    """Let each block refuse the problem, and load what it needs before the clock starts."""
     weighted = False
     for block in blocks:
         if block.needs_weights and not weighted:
@@ -105,12 +158,13 @@ def _prepare(problem: Problem, blocks: Sequence[Block]) -> None:
         weighted |= Updates.WEIGHTS in block.updates
         block.prepare(problem)
     if problem.model.term_limits:  # the kernel may have to find a feasible start
-        from secmimo.solving.ascent import loading
+        from secmimo.solving.search import loading
 
         loading.load(problem.model)
 
 
-def _step(block: Block, state: State) -> State:
+def _checked_update(block: Block, state: State) -> State:
+    """The block's next state. A fault in it becomes a `SolverError` that names the block."""
     try:
         after = block.update(state)
         if not isinstance(after, State):
@@ -124,7 +178,8 @@ def _step(block: Block, state: State) -> State:
     return after
 
 
-def _police(block: Block, state: State) -> None:
+def _check_feasible(block: Block, state: State) -> None:
+    """Raise `SolverError` if the design that the block returned breaks a limit."""
     for name, excess in violations(state.problem, state.design).items():
         if not excess <= TOLERANCE:
             raise SolverError(f"{_where(block, state)}: its design exceeds {name} by {excess:.3g}")

@@ -10,7 +10,8 @@ from dataclasses import replace
 from secmimo.errors import InfeasibleError
 from secmimo.model.limits import TOLERANCE
 from secmimo.model.terms import UndefinedError
-from secmimo.statement.problem import Problem, shortfall, violations
+from secmimo.statement.problem import Problem
+from secmimo.statement.violations import shortfall, violations
 from secmimo.variables.design import Design
 from secmimo_solvers.arrays import Complex
 
@@ -169,4 +170,4 @@ def _shrunk_or_refused(problem: Problem, deepest: Design) -> Design:
 
 def _with_signal(problem: Problem, design: Design, signal: Complex) -> Design:
     """A design with the orientations of this one, and another unit-power signal."""
-    return problem.model.design(signal, problem.model.boresights(design))
+    return problem.model.design(signal, problem.model.variables(design))

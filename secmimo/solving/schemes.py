@@ -1,29 +1,24 @@
 """The proposed scheme and the paper's five baselines (Section VI-A), for any method."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from secmimo.errors import InputError
-from secmimo.links import rolls
-from secmimo.model.limits import TOLERANCE
-from secmimo.model.mount import OrientationLimit
-from secmimo.model.terms import TermLimit
-from secmimo.report.result import Result, Status, evaluate, in_turn
+from secmimo.links.channel import Variables
+from secmimo.model.limits import VariableLimit
+from secmimo.report.evaluation import evaluate
+from secmimo.report.result import Result, Status, with_time_of_all
 from secmimo.solving.initial import start_design
 from secmimo.solving.orchestrator import Solver
-from secmimo.solving.starts import first_signal, random_boresights
+from secmimo.solving.snapping import limits_on_variables_alone, snap
+from secmimo.solving.starts import first_signal
 from secmimo.statement.baselines import HELD_ARRAYS, scored_on
-from secmimo.statement.orientation import Locked, select
+from secmimo.statement.orientation import Locked, select_antennas
 from secmimo.statement.problem import Problem
-from secmimo.variables.design import Design
-from secmimo_solvers import caps
-from secmimo_solvers.arrays import Real
+from secmimo.variables.design import BORESIGHTS, ROLLS, Design
 
 SCHEMES = ("proposed", "rfoa", "foa", "isotropic", "random", "discrete")
-
-_SNAP_SWEEPS = 3  # over the motors, as one motor's point can open a way for another
 
 
 def run_scheme(
@@ -44,8 +39,8 @@ def run_scheme(
     if scheme == "discrete":
         result = _discrete(problem, solver, start, reoptimise)
     elif scheme == "random":
-        boresights = _allowed(problem, random_boresights(problem.model, rng))
-        result = solver(_hold(scheme, problem, boresights), start)
+        variables = _within_users_limits(problem, problem.model.space.sample(rng))
+        result = solver(_locked(scheme, problem, variables), start)
     else:
         result = solver(posed(scheme, problem), start)
     return replace(result, constraints=result.constraints[: len(problem.constraints)])
@@ -55,89 +50,44 @@ def posed(scheme: str, problem: Problem) -> Problem:
     """The problem with the antennas locked that the scheme holds upright."""
     if scheme not in ("rfoa", "foa", "isotropic") or not problem.model.rotatable:
         return problem
-    model = (problem := scored_on(scheme, problem)).model
-    boresights = _allowed(problem, model.mount.project(model.upright))
-    return _hold(scheme, problem, boresights)
+    problem = scored_on(scheme, problem)
+    space = problem.model.space
+    upright = _within_users_limits(problem, space.project(space.rest))
+    return _locked(scheme, problem, upright)
 
 
-def _hold(scheme: str, problem: Problem, boresights: Real) -> Problem:
-    """The problem with the arrays that the scheme holds locked at these boresights."""
-    model = problem.model
+def _locked(scheme: str, problem: Problem, variables: Variables) -> Problem:
+    """The problem with the arrays that the scheme holds locked at these orientations."""
     array = HELD_ARRAYS[scheme]
-    rows = select(model, array)
-    angles = rolls.as_rolls(boresights[model.mounted + rows]) if model.rolling else 0.0
-    lock = Locked(array, orientations=boresights[rows], rolls=angles)
+    antennas = select_antennas(problem.model, array)
+    boresights = variables[BORESIGHTS.name][antennas]
+    rolls = variables[ROLLS.name][antennas] if ROLLS.name in variables else 0.0
+    lock = Locked(array, orientations=boresights, rolls=rolls)
     return replace(problem, constraints=(*problem.constraints, lock))
 
 
-def _turn_limits(problem: Problem) -> list[TermLimit]:
-    """The written limits that read nothing but the orientations."""
-    return [each for each in problem.model.term_limits.values() if each.reads == {"boresights"}]
+def _within_users_limits(problem: Problem, variables: Variables) -> Variables:
+    """The variables, moved to where the user's limits on the variables alone allow."""
+    users_limits = limits_on_variables_alone(problem.model)
+    if not users_limits:
+        return variables
 
-
-def _allowed(problem: Problem, boresights: Real) -> Real:
-    """The boresights, moved to where those limits allow."""
-    if not (written := _turn_limits(problem)):
-        return boresights
-    pairs = zip(problem.constraints, problem.model.limits, strict=True)
-    kept = [c for c, limit in pairs if limit in written or isinstance(limit, OrientationLimit)]
-    model = (bare := replace(problem, constraints=kept, objective=None, uncertainty=None)).model
-    return model.boresights(
-        start_design(bare, model.design(first_signal(model, boresights), boresights))
-    )
-
-
-def _snap(problem: Problem, boresights: Real) -> Real:
-    """Each boresight that turns freely at the nearest allowed of 32 Fibonacci points on its cap."""
-    mount = problem.model.mount
-    free = np.flatnonzero(mount.free & (mount.leader < problem.model.mounted))
-    points, regions = boresights[mount.leader], mount.regions[free]
-    codewords = caps.fibonacci(32, regions.radius)
-    allowed = regions.excess(codewords) <= 0
-    if not allowed.any(axis=0).all():
-        raise InputError(
-            "scheme: discrete has none of its 32 points within an antenna's turn limit"
-        )
-    order = np.argsort(-np.where(allowed, caps.dot(codewords, points[free]), -2), 0, kind="stable")
-    choices = {m: codewords[order[: allowed[:, i].sum(), i], i] for i, m in enumerate(free)}
-    for motor, nearest in choices.items():
-        points[motor] = nearest[0]
-    return (_within_written(problem, points, choices) if _turn_limits(problem) else points)[
-        mount.motor
-    ]
-
-
-def _within_written(problem: Problem, points: Real, choices: dict[Any, Real]) -> Real:
-    """Each motor in turn takes its first choice that breaks the written limits the least."""
-    model, written = problem.model, _turn_limits(problem)
-    signal = np.ones((model.antennas, model.columns), complex)
-
-    def excess(points: Real) -> float:
-        design = model.design(signal, points[model.mount.motor])
-        return float(
-            sum(np.maximum(-c.slack(model, design) / c.scale(model), 0).sum() for c in written)
-        )
-
-    least = excess(points)
-    for motor in [*choices] * _SNAP_SWEEPS:
-        for codeword in choices[motor] if least > TOLERANCE else ():
-            (trial := points.copy())[motor] = codeword
-            if (found := excess(trial)) < least - TOLERANCE:
-                points, least = trial, found
-    if least > TOLERANCE:  # as where neighbours must agree: each array takes its most common point
-        tx, rx = model.arrays(model.mount.motor)
-        for own in tx, *rx:
-            shared, counts = np.unique(points[own], axis=0, return_counts=True)
-            points[np.intersect1d(own, [*choices])] = shared[counts.argmax()]
-    return points
+    kept = []
+    for constraint, limit in zip(problem.constraints, problem.model.limits, strict=True):
+        if limit in users_limits or isinstance(limit, VariableLimit):
+            kept.append(constraint)
+    bare = replace(problem, constraints=kept, objective=None, uncertainty=None)
+    wish = bare.model.design(first_signal(bare.model, variables), variables)
+    return bare.model.variables(start_design(bare, wish))
 
 
 def _discrete(problem: Problem, solver: Solver, start: str | Design, reoptimise: bool) -> Result:
     """Solve freely, snap to the nearest of 32 points, and solve for the signal again."""
+    model = problem.model
     free = solver(problem, start)
-    boresights = _snap(problem, problem.model.boresights(free.design))
-    snapped = problem.model.design(problem.model.signal(free.design), boresights)
-    held = _hold("discrete", problem, boresights)
+    variables = snap(model, model.variables(free.design))
+    snapped = model.design(model.signal(free.design), variables)
+    held = _locked("discrete", problem, variables)
     if not reoptimise:
         final = evaluate(held, start_design(held, snapped))
         return replace(
@@ -149,7 +99,8 @@ def _discrete(problem: Problem, solver: Solver, start: str | Design, reoptimise:
             residual=None,
             power_dual=None,
         )
+
     # Snapping loses the null, from which the surrogate recovers slowly: also try a new signal.
     runs = [solver(held, snapped), solver(held, "upright")]
-    best = max(runs, key=lambda run: problem.model.score(run.design))
-    return in_turn([free, *runs], best)
+    best = max(runs, key=lambda run: model.score(run.design))
+    return with_time_of_all([free, *runs], best)

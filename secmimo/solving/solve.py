@@ -1,9 +1,10 @@
 """The one call that solves a problem."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -67,52 +68,82 @@ def solve(
     checks.instance("problem", problem, Problem)
     checks.choice("scheme", scheme, SCHEMES)
     checks.number("effort", effort, 0, 1000)
-    for name, flag in ("reoptimise", reoptimise), ("certify", certify), ("robust", robust):
-        checks.instance(name, flag, bool)
+    checks.instance("reoptimise", reoptimise, bool)
+    checks.instance("certify", certify, bool)
+    checks.instance("robust", robust, bool)
     if callback is not None and not callable(callback):
         raise InputError("callback: expected a function of the state")
-    seed = checks.generator("seed", seed)
-    if not isinstance(method, str):
-        method = checks.items("method", method, Block)  # type: ignore[type-abstract]
-        if not method:
-            raise InputError("method: needs at least one block")
+    rng = checks.generator("seed", seed)
+    method = _checked_method(method)
     orchestrator = Orchestrator(
-        method if isinstance(method, str) else "+".join(type(block).__name__ for block in method),
-        seed,
-        checks.count("max_iterations", max_iterations),
-        checks.number("tolerance", tolerance, 0),
-        callback,
+        method=_name_of(method),
+        rng=rng,
+        max_iterations=checks.count("max_iterations", max_iterations),
+        tolerance=checks.number("tolerance", tolerance, 0),
+        callback=callback,
     )
     if not isinstance(start, Design):
         checks.choice("start", start, STARTS)
 
-    doubts = list(slips(problem, scheme))
-    if optimises_rolls(method, problem):
-        doubts += unlimited_rolls(problem, scheme)
-    for doubt in doubts:
-        warnings.warn(doubt, InputWarning, stacklevel=2)
     options = {"start": start, "effort": effort, "reoptimise": reoptimise, "robust": robust}
-    for message in idle_messages([review_solve(problem, method, scheme, options)]):
-        warnings.warn(message, IdleInputWarning, stacklevel=2)
-
+    _warn_of_doubtful_input(problem, method, scheme, options)
     if certify:
         check_certifiable(problem)
 
-    def run(problem: Problem, start: str | Design, effort: float = effort) -> Result:
-        blocks = (
-            method_blocks(method, problem, effort=effort) if isinstance(method, str) else method
-        )
-        return orchestrator.run(problem, blocks, start)
-
-    def solver(problem: Problem, start: str | Design) -> Result:
-        if problem.uncertainty is None:
-            return run(problem, start)
-        if robust:
-            return for_errors(run, partial(run, effort=0), problem, start)
-        return ignoring_errors(run, problem, start)
-
-    result = run_scheme(scheme, problem, solver, start, seed, reoptimise)
+    solver = partial(_run_with_any_errors, orchestrator, method, effort, robust)
+    result = run_scheme(scheme, problem, solver, start, rng, reoptimise)
     result = replace(result, scheme=scheme)
     if certify:
         result = replace(result, upper_bound=upper_bound(problem, result))
     return result
+
+
+def _checked_method(method: str | Sequence[Block]) -> str | Sequence[Block]:
+    """A method's name, which `method_blocks` checks, or a checked list of blocks."""
+    if isinstance(method, str):
+        return method
+    blocks = checks.items("method", method, Block)  # type: ignore[type-abstract]
+    if not blocks:
+        raise InputError("method: needs at least one block")
+    return blocks
+
+
+def _name_of(method: str | Sequence[Block]) -> str:
+    if isinstance(method, str):
+        return method
+    return "+".join(type(block).__name__ for block in method)
+
+
+def _warn_of_doubtful_input(
+    problem: Problem, method: str | Sequence[Block], scheme: str, options: Mapping[str, Any]
+) -> None:
+    """Warn the caller of `solve` of probable slips, and of settings that have no effect."""
+    doubts = list(slips(problem, scheme))
+    if optimises_rolls(method, problem):
+        doubts += unlimited_rolls(problem, scheme)
+    for doubt in doubts:
+        warnings.warn(doubt, InputWarning, stacklevel=3)
+    for message in idle_messages([review_solve(problem, method, scheme, options)]):
+        warnings.warn(message, IdleInputWarning, stacklevel=3)
+
+
+def _run_with_any_errors(
+    orchestrator: Orchestrator,
+    method: str | Sequence[Block],
+    effort: float,
+    robust: bool,
+    problem: Problem,
+    start: str | Design,
+) -> Result:
+    """Run the method on a problem, and design for its uncertainty or only report under it."""
+
+    def run(problem: Problem, start: str | Design, effort: float = effort) -> Result:
+        if isinstance(method, str):
+            return orchestrator.run(problem, method_blocks(method, problem, effort=effort), start)
+        return orchestrator.run(problem, method, start)
+
+    if problem.uncertainty is None:
+        return run(problem, start)
+    if robust:
+        return for_errors(run, partial(run, effort=0), problem, start)
+    return ignoring_errors(run, problem, start)

@@ -1,15 +1,19 @@
-"""First boresights and first signals, before any is made feasible."""
+"""The first variables and the first signal of a solve, before they are made feasible."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
+from secmimo.links.channel import Variables
 from secmimo.model.limits import ReceivedPower, SentPower
-from secmimo.model.model import Channels, Model
+from secmimo.model.model import Model
 from secmimo.variables.design import Design
-from secmimo_solvers import caps
 from secmimo_solvers.arrays import Complex, Index, Real, adjoint, energy
+from secmimo_solvers.linalg import inverse_root
 
 STARTS = ("aimed", "upright", "random")
-_NOISE_SHARE = 1e-3  # not zero, which the paper's updates could never leave
+
+_NOISE_SHARE = 1e-3  # of the first signal's power: not zero, which the paper's updates never leave
 _FAINT = 0.03  # the amplitude of a stream that probably does not pay
 _FAR_BETTER = 10.0  # times the weakest receiver's gain: less is left to the method to find
 _RANDOM_AIMS = 4  # for a pattern whose null, or whose polarisation, spoils every plain aim
@@ -17,36 +21,62 @@ _NO_RATE = 1e-6  # bit/s/Hz: so little that its gradient is below every toleranc
 _CANCELLED = 1e-6  # of what a receiver would hear of its own beam
 
 
-def random_boresights(model: Model, rng: np.random.Generator) -> Real:
-    """(A, 3), uniform over each motor's cap, then moved to where the constraints allow."""
-    mount = model.mount
-    return mount.project(caps.sample(rng, mount.regions.radius, mount.leader.shape)[mount.motor])
-
-
-def aim(model: Model) -> Real:
-    """(A, 3), not of unit length: along each receiver's line of sight or strongest path.
-
-    Each transmit antenna points at the mean of those directions.
-    """
-    departure, arrival = _sight_lines(model)
-    return np.concatenate([departure.sum(axis=0), arrival, model.upright[model.mounted :]])
-
-
-def aimed_boresights(model: Model) -> Real:
-    """(A, 3) the allowed boresights nearest to `aim`, unless they turn away from a receiver.
+def aimed_variables(model: Model) -> Variables:
+    """Each group's first guess, unless that turns away from a receiver.
 
     A receiver that hears nothing gives no gradient, so no method could win it back. If the weakest
-    would do far better with other boresights, the best of those are taken.
+    would do far better with other variables, the best of those are taken.
     """
-    aimed = model.mount.project(aim(model))
-    gain = _least_antenna_gain(model, aimed)
-    if gain >= 1 or not model.mount.free.any():
+    aimed = model.space.aim()
+    if not model.space.has_free:
         return aimed
-    rng = np.random.default_rng(0)
-    others = [model.mount.project(model.upright), model.mount.project(_one_receiver_each(model))]
-    others += [random_boresights(model, rng) for _ in range(_RANDOM_AIMS)]
+    gain = _least_antenna_gain(model, aimed)
+    if gain >= 1:
+        return aimed
+
+    others = _other_guesses(model, aimed)
     better = [each for each in others if _least_antenna_gain(model, each) > _FAR_BETTER * gain]
     return max(better, key=lambda each: _least_secrecy_rate(model, each), default=aimed)
+
+
+def _other_guesses(model: Model, aimed: Variables) -> Iterator[Variables]:
+    """The variables at rest, each group's other aims, and a few random ones."""
+    space = model.space
+    yield space.project(space.rest)
+    for name, group in space.groups.items():
+        for values in group.other_aims():
+            yield aimed | {name: values}
+    rng = np.random.default_rng(0)
+    for _ in range(_RANDOM_AIMS):
+        yield space.sample(rng)
+
+
+def _least_antenna_gain(model: Model, variables: Variables) -> float:
+    """The least among the receivers of |H|^2 over what it would be with isotropic antennas."""
+    isotropic = isotropic_snr(model)
+    actual = _sum_for_each_receiver(model, (abs(model.matrix(variables)) ** 2).sum(axis=1))
+    reachable = isotropic > 0
+    return float(np.min(actual[reachable] / isotropic[reachable], initial=np.inf))
+
+
+def _least_secrecy_rate(model: Model, variables: Variables) -> float:
+    """The worst receiver's secrecy rate with these variables and their first signal."""
+    design = model.design(first_signal(model, variables), variables)
+    return float(model.listeners.secrecy(model.rates(design)).min())
+
+
+def isotropic_snr(model: Model) -> Real:
+    """(K,) each receiver's |H|^2 with isotropic antennas, its paths added in power."""
+    channel = model.channel
+    unscattered = (abs(channel.fixed + channel.direct) ** 2).sum(axis=1)
+    scattered = abs(channel.rx_gain) ** 2 @ (abs(channel.tx_gain) ** 2).sum(axis=1)
+    return _sum_for_each_receiver(model, unscattered + scattered)
+
+
+def _sum_for_each_receiver(model: Model, of_rows: Real) -> Real:
+    """(K,) the sums, over each receiver's rows, of a number for each row of the channel."""
+    of_nodes = np.add.reduceat(of_rows, model.listeners.edges[:-1])
+    return of_nodes[: model.listeners.receivers]
 
 
 def unserved(model: Model, design: Design) -> Index:
@@ -54,117 +84,110 @@ def unserved(model: Model, design: Design) -> Index:
     return np.flatnonzero(model.rates(design)[: model.listeners.receivers] < _NO_RATE)
 
 
-def _sight_lines(model: Model) -> tuple[Real, Real]:
-    """For each receiving antenna, its strongest path's departures (R, N, 3) and arrival (R, 3)."""
-    channel, rows = model.channel, np.arange(model.listeners.split)
-    departure, arrival = channel.direct_departure[rows], channel.direct_arrival[rows].mean(axis=1)
-    if channel.rx_gain.size and (traced := ~channel.direct[rows].any(axis=1)).any():
-        strength = abs(channel.rx_gain[rows] * channel.tx_gain[:, 0])
-        traced &= strength.any(axis=1)
-        strongest = strength.argmax(axis=1)[traced]
-        departure[traced] = channel.departure[strongest]
-        arrival[traced] = channel.arrival[rows[traced], strongest]
-    return departure, arrival
-
-
-def _one_receiver_each(model: Model) -> Real:
-    """As `aim`, but the transmit antennas take the receivers in turn."""
-    departure, _ = _sight_lines(model)
-    antennas = np.arange(model.antennas)
-    first_rows = model.listeners.edges[antennas % model.listeners.receivers]
-    directions = aim(model)
-    directions[antennas] = departure[first_rows, antennas]
-    return directions
-
-
-def isotropic_snr(model: Model) -> Real:
-    """(K,) each receiver's |H|^2 with isotropic antennas, its paths added in power."""
-    channel = model.channel
-    rows = (abs(channel.fixed + channel.direct) ** 2).sum(axis=1)
-    rows += abs(channel.rx_gain) ** 2 @ (abs(channel.tx_gain) ** 2).sum(axis=1)
-    return _for_each_receiver(model, rows)
-
-
-def _for_each_receiver(model: Model, rows: Real) -> Real:
-    """(K,) sums of a number for each row of the stacked channel."""
-    return np.add.reduceat(rows, model.listeners.edges[:-1])[: model.listeners.receivers]
-
-
-def _least_antenna_gain(model: Model, boresights: Real) -> float:
-    """The least among the receivers of |H|^2 over what it would be with isotropic antennas."""
-    isotropic = isotropic_snr(model)
-    actual = _for_each_receiver(model, (abs(model.matrix(boresights)) ** 2).sum(axis=1))
-    reachable = isotropic > 0
-    return float(np.min(actual[reachable] / isotropic[reachable], initial=np.inf))
-
-
-def _least_secrecy_rate(model: Model, boresights: Real) -> float:
-    design = model.design(first_signal(model, boresights), boresights)
-    return float(model.listeners.secrecy(model.rates(design)).min())
-
-
-def headroom(model: Model) -> Real:
+def amplitude_headroom(model: Model) -> Real:
     """(N,) amplitudes in proportion to what the limits let each antenna send; the largest is 1."""
     watts = np.full(model.antennas, model.power / model.antennas)
-    for limit in model.limits:
-        if isinstance(limit, SentPower) and limit.counts_signal:
+    for limit in model.limits_of_form(SentPower).values():
+        if limit.counts_signal:
             sizes = np.diff(limit.edges)
-            np.minimum.at(watts, limit.members, np.repeat(limit.limits / sizes, sizes))
+            even_shares = np.repeat(limit.limits / sizes, sizes)
+            np.minimum.at(watts, limit.members, even_shares)
     return np.asarray(np.sqrt(watts / watts.max()))
 
 
-def first_signal(model: Model, boresights: Real) -> Complex:
-    """[W, We]: each receiver's best generalised eigenvectors, and a little noise."""
-    listeners, channels = model.listeners, Channels(model, boresights)
-    protected = [
-        channels.to(link) * np.sqrt(model.power / limit.limits)
-        for limit in model.limits
-        if isinstance(limit, ReceivedPower)
-        for link in limit.links
-    ]
-    weights = headroom(model)
-    matrix = np.vstack([model.matrix(boresights), *protected]) * weights
-    basis, reduced = np.linalg.qr(adjoint(matrix))  # the row space, to avoid N x N
-    rows, last = adjoint(reduced), listeners.edges[-1]
-    ours, theirs, others = rows[: listeners.split], rows[listeners.split : last], rows[last:]
-    wanted = listeners.pad(rows)[: listeners.receivers]
-    if listeners.messages == 1:
-        parts = [_message(wanted, rows[listeners.split :], theirs, model.streams)]
-    else:
-        parts = [
-            _message(own[None], np.delete(rows, span, axis=0), theirs, model.streams)
-            for own, span in zip(wanted, model.rows, strict=False)
-        ]
-    precoder = np.hstack(parts) * np.sqrt((1 - _NOISE_SHARE) / len(parts))
-    noise = np.zeros((len(precoder), 1), complex)
-    if len(theirs):
-        noise = _directions(theirs, spared := np.vstack([ours, others]))
-        noise *= np.sqrt(_NOISE_SHARE / (energy(noise) + _NOISE_SHARE * energy(spared @ noise)))
-    signal = weights[:, None] * basis @ np.hstack([precoder, noise])
+def first_signal(model: Model, variables: Variables) -> Complex:
+    """A signal [W, We] (N, columns + 1) of about unit power, for a first design.
+
+    Each message goes along its receivers' best generalised eigenvectors against all other
+    listeners, and a little artificial noise goes to the eavesdroppers.
+    """
+    headroom = amplitude_headroom(model)
+    matrix = np.vstack([model.matrix(variables), *_protected_rows(model, variables)]) * headroom
+
+    # The work is done in the channel's row space, so that no N x N matrix is formed.
+    basis, triangle = np.linalg.qr(adjoint(matrix))
+    reduced = adjoint(triangle)
+    precoder = _first_precoder(model, reduced)
+    noise = _first_noise(model, reduced)
+
+    signal = headroom[:, None] * basis @ np.hstack([precoder, noise])
     return np.asarray(signal * np.sqrt((energy(precoder) + energy(noise)) / energy(signal)))
 
 
-def _message(wanted: Complex, unwanted: Complex, theirs: Complex, streams: int) -> Complex:
-    """(n, streams) of unit power: the sum of the best columns for each receiver of `wanted`."""
-    each = _directions(wanted, unwanted)[..., :streams]
-    # A stream that the eavesdroppers hear better starts faint: the surrogate is slow to drop it.
-    heard, leak = (abs(wanted @ each) ** 2).sum(axis=1), (abs(theirs @ each) ** 2).sum(axis=1)
-    each[..., 1:] *= np.where(heard > leak, 1, _FAINT / np.sqrt(1 + leak))[:, None, 1:]
-    phases = np.angle((each.conj() * each[0]).sum(axis=1))  # aligned with the first receiver's
-    best = (each * np.exp(1j * phases)[:, None]).sum(axis=0)
-    received = (abs(wanted @ best) ** 2).sum(axis=(1, 2))
+def _protected_rows(model: Model, variables: Variables) -> list[Complex]:
+    """The channel to each listener with a limit on received power, scaled to a limit of one."""
+    matrices = []
+    for limit in model.limits_of_form(ReceivedPower).values():
+        for link in limit.links:
+            matrix = model.links.channel_to(link).matrix(variables)
+            matrices.append(matrix * np.sqrt(model.power / limit.limits))
+    return matrices
+
+
+def _first_precoder(model: Model, channel: Complex) -> Complex:
+    """The messages' columns, for a channel to the nodes and then to the protected listeners."""
+    listeners = model.listeners
+    eavesdroppers = channel[listeners.split : listeners.edges[-1]]
+    receivers = listeners.pad(channel)[: listeners.receivers]
+    if listeners.messages == 1:
+        beams = [_message(receivers, channel[listeners.split :], eavesdroppers, model.streams)]
+    else:
+        beams = []
+        for k, receiver in enumerate(receivers):
+            others = np.delete(channel, model.rows[k], axis=0)
+            beams.append(_message(receiver[None], others, eavesdroppers, model.streams))
+    return np.asarray(np.hstack(beams) * np.sqrt((1 - _NOISE_SHARE) / len(beams)))
+
+
+def _first_noise(model: Model, channel: Complex) -> Complex:
+    """Faint noise towards the eavesdroppers, which reaches all other listeners at most at 0 dB."""
+    eavesdropper_rows = slice(model.listeners.split, model.listeners.edges[-1])
+    eavesdroppers = channel[eavesdropper_rows]
+    if not len(eavesdroppers):
+        return np.zeros((channel.shape[1], 1), complex)
+    spared = np.delete(channel, eavesdropper_rows, axis=0)
+    noise = _best_directions(eavesdroppers, spared)
+    power = _NOISE_SHARE / (energy(noise) + _NOISE_SHARE * energy(spared @ noise))
+    return np.asarray(noise * np.sqrt(power))
+
+
+def _message(wanted: Complex, unwanted: Complex, eavesdroppers: Complex, streams: int) -> Complex:
+    """One message's columns (n, streams) of unit power: the sum of each receiver's best ones.
+
+    Args:
+        wanted: (receivers, rows, n) the channels to those who should decode it.
+        unwanted: (rows, n) the channel to all others.
+        eavesdroppers: (rows, n) the part of that to the eavesdroppers.
+    """
+    beams = _best_directions(wanted, unwanted)[..., :streams]  # (receivers, n, streams)
+    heard = (abs(wanted @ beams) ** 2).sum(axis=1)
+    leaked = (abs(eavesdroppers @ beams) ** 2).sum(axis=1)
+
+    # A further stream that the eavesdroppers hear better starts faint, as the paper's surrogate
+    # is slow to drop it.
+    amplitudes = np.where(heard > leaked, 1, _FAINT / np.sqrt(1 + leaked))
+    beams[..., 1:] *= amplitudes[:, None, 1:]
+
+    aligned_with_first = np.angle((beams.conj() * beams[0]).sum(axis=1))
+    combined = _add_with_phases(beams, aligned_with_first)
+    received = (abs(wanted @ combined) ** 2).sum(axis=(1, 2))
     if (received < _CANCELLED * heard[:, 0]).any():  # as two opposite channels do
-        phases = np.random.default_rng(0).uniform(0, 2 * np.pi, phases.shape)
-        best = (each * np.exp(1j * phases)[:, None]).sum(axis=0)
-    precoder = np.zeros((len(best), streams), complex)
-    precoder[:, : best.shape[1]] = best / np.sqrt(energy(best))
+        random = np.random.default_rng(0).uniform(0, 2 * np.pi, aligned_with_first.shape)
+        combined = _add_with_phases(beams, random)
+
+    precoder = np.zeros((len(combined), streams), complex)
+    precoder[:, : combined.shape[1]] = combined / np.sqrt(energy(combined))
     return precoder
 
 
-def _directions(wanted: Complex, unwanted: Complex) -> Complex:
-    """Unit columns v by falling |wanted v|^2 / (|v|^2 + |unwanted v|^2)."""
-    _, values, right = np.linalg.svd(unwanted, full_matrices=False)
-    shrink = 1 - 1 / np.sqrt(1 + values**2)
-    whitening = np.eye(wanted.shape[-1]) - adjoint(right) * shrink @ right
-    columns = whitening @ adjoint(np.linalg.svd(wanted @ whitening, full_matrices=False)[2])
+def _add_with_phases(beams: Complex, phases: Real) -> Complex:
+    """The sum (n, streams) of beams (receivers, n, streams) with phases (receivers, streams)."""
+    return np.asarray((beams * np.exp(1j * phases)[:, None]).sum(axis=0))
+
+
+def _best_directions(wanted: Complex, unwanted: Complex) -> Complex:
+    """Unit columns v in falling order of |wanted v|^2 / (|v|^2 + |unwanted v|^2)."""
+    whitening = inverse_root(unwanted)(np.eye(wanted.shape[-1], dtype=complex))
+    _, _, right = np.linalg.svd(wanted @ whitening, full_matrices=False)
+    columns = whitening @ adjoint(right)
     return np.asarray(columns / np.linalg.norm(columns, axis=-2, keepdims=True))

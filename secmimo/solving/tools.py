@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,35 +10,13 @@ from numpy.typing import ArrayLike
 
 from secmimo import checks
 from secmimo.errors import InputError
-from secmimo.links import rolls
 from secmimo.model.gradient_check import check_near
 from secmimo.model.terms import Term
-from secmimo.model.view import Gradients, View
+from secmimo.model.view import View
+from secmimo.model.view_arrays import Gradients, ViewArrays
 from secmimo.statement.problem import Problem
-from secmimo.variables.design import Design
-from secmimo_solvers import caps
-from secmimo_solvers.arrays import Complex, Real
-
-
-@dataclass(frozen=True, eq=False)
-class Gradient:
-    """The direction of steepest ascent, in the shapes of a `Design`.
-
-    Attributes:
-        precoder: d/dRe + j d/dIm, for each square-root watt.
-        artificial_noise: Likewise.
-        tx_orientations: (N, 3), for each radian, tangent to the sphere; None for given channels.
-        rx_orientations: One (M, 3) for each receiver, likewise.
-        tx_rolls: (N,), for each radian; None where every pattern is round.
-        rx_rolls: One (M,) for each receiver, likewise.
-    """
-
-    precoder: Complex
-    artificial_noise: Complex
-    tx_orientations: Real | None
-    rx_orientations: tuple[Real, ...] | None
-    tx_rolls: Real | None = None
-    rx_rolls: tuple[Real, ...] | None = None
+from secmimo.variables.design import BORESIGHTS, Design, Gradient
+from secmimo_solvers.arrays import Real
 
 
 def gradient(
@@ -54,28 +31,35 @@ def gradient(
     """
     model = checks.instance("problem", problem, Problem).model
     model.check(design)
-    reading, listeners = model.read(design), model.listeners
-    if function is None:
-        by: Gradients = {"rates": np.zeros(reading["rates"].size)}
-        by["rates"][
-            np.s_[-1:] if listeners.messages == 1 else np.s_[-1 - listeners.receivers : -1]
-        ] = 1
-    else:
-        term = Term("function", function, 1.0)
-        if (size := term.finite(reading).size) != 1:
-            raise term.fault(f"must return one number, not {size}; take a sum or one entry")
-        check_near(term, reading)
-        with np.errstate(all="ignore"):
-            by = term.trace(reading)[1](np.ones(1))
-    by_signal, by_boresights = reading.pull_back(by)
-    precoder, noise = np.split(by_signal / model.power**0.5, [model.columns], axis=1)
-    if not model.rotatable:
-        return Gradient(precoder, noise, None, None)
-    turns = model.arrays(caps.tangent(reading.boresights, by_boresights))
-    if not model.rolling:
-        return Gradient(precoder, noise, *turns)
-    by_rolls = by_boresights[model.mounted :, 0] / rolls.SCALE
-    return Gradient(precoder, noise, *turns, *model.arrays(by_rolls))
+    arrays = model.read(design)
+    if function is not None:
+        grads = _gradients_of(function, arrays)
+    elif model.listeners.messages == 1:
+        grads = {"secrecy_rate": np.ones(1)}
+    else:  # the total of separate messages would be clipped
+        grads = {"secrecy_rates": np.ones(model.listeners.receivers)}
+    grad = arrays.pull_back(grads)
+
+    fields: dict[str, Any] = {"tx_orientations": None, "rx_orientations": None}
+    if model.rotatable:
+        for name, group in model.space.groups.items():
+            tangent = group.tangent(arrays.variables[name], grad.variables[name])
+            by_array = model.space.by_array(tangent)
+            fields[group.kind.tx_field] = by_array.tx
+            fields[group.kind.rx_field] = by_array.rx
+    precoder, noise = np.split(grad.signal / model.power**0.5, [model.columns], axis=1)
+    return Gradient(precoder, noise, **fields)
+
+
+def _gradients_of(function: Callable[[View], Any], arrays: ViewArrays) -> Gradients:
+    """The checked gradients of a user's function of one number, for the arrays that it reads."""
+    term = Term("function", function, sign=1.0)
+    size = term.finite(arrays).size
+    if size != 1:
+        raise term.fault(f"must return one number, not {size}; take a sum or one entry")
+    check_near(term, arrays)
+    with np.errstate(all="ignore"):
+        return term.trace(arrays).backward(np.ones(1))
 
 
 def project_orientations(
@@ -96,9 +80,9 @@ def project_orientations(
         raise InputError(
             f"rx_orientations: expected {len(problem.receivers)} arrays, got {len(given)}"
         )
+
     vectors = [checks.real("tx_orientations", tx_orientations, model.antennas, 3)]
-    for k, (rows, node) in enumerate(zip(given, problem.receivers, strict=True)):
-        vectors.append(checks.real(f"rx_orientations[{k}]", rows, node.size, 3))
-    return model.arrays(
-        model.mount.project(np.concatenate([*vectors, model.upright[model.mounted :]]))
-    )
+    for k, node in enumerate(problem.receivers):
+        vectors.append(checks.real(f"rx_orientations[{k}]", given[k], node.size, 3))
+    tx, rx = model.space.by_array(model.space[BORESIGHTS].project(np.concatenate(vectors)))
+    return tx, rx

@@ -9,6 +9,7 @@ from secmimo.scene.field_patterns import TwoAnglePattern
 from secmimo.scene.nodes import Array, link_array
 from secmimo.scene.patterns import Pattern
 from secmimo.statement.problem import Problem
+from secmimo.variables.design import BORESIGHTS, ROLLS
 from secmimo_solvers.arrays import Index, Mask
 
 
@@ -19,7 +20,7 @@ class TurningArray(NamedTuple):
         field: Of the problem that holds it: "transmitter" or "receivers".
         array: As the user gave it.
         pattern: Its own, or else the problem's.
-        rows: Its antennas' rows of the stacked boresights.
+        rows: Its antennas' rows of the variables.
     """
 
     field: str
@@ -38,37 +39,36 @@ def turning_arrays(problem: Problem) -> list[TurningArray]:
     model = problem.model
     if problem.transmitter is None or not model.rotatable:
         return []
+    tx_rows, rx_rows = model.space.by_array(np.arange(model.space.antennas))
     pattern = problem.transmitter.pattern or problem.pattern
-    found = [TurningArray("transmitter", problem.transmitter, pattern, np.arange(model.antennas))]
-    for index, node in enumerate(problem.receivers):
+    found = [TurningArray("transmitter", problem.transmitter, pattern, tx_rows)]
+    for node, rows in zip(problem.receivers, rx_rows, strict=True):
         array = link_array(node.link)
         if array is not None:
             pattern = array.pattern or problem.pattern
-            rows = model.antennas + np.r_[model.rows[index]]
             found.append(TurningArray("receivers", array, pattern, rows))
     return found
 
 
 def roll_matters(problem: Problem) -> Mask:
     """For each antenna of the transmitter and the receivers: whether its pattern has two angles."""
-    matters = np.zeros(problem.model.mounted, bool)
+    matters = np.zeros(problem.model.space.antennas, bool)
     for each in turning_arrays(problem):
         matters[each.rows] = not each.is_round
     return matters
 
 
 def free_to_turn(model: Model) -> Mask:
-    """For each of those antennas: whether the limits leave its boresight a choice."""
-    mount = model.mount
-    has_choice = mount.free.copy()
-    has_choice[list(mount.codewords)] = True
-    return has_choice[mount.motor[: model.mounted]]
+    """For each antenna of the transmitter and the receivers: whether its boresight has a choice."""
+    boresights = model.space[BORESIGHTS]
+    has_choice: Mask = boresights.free_panels.copy()
+    has_choice[list(boresights.codewords)] = True
+    return np.asarray(has_choice[boresights.panels.of_antenna])
 
 
 def free_to_roll(problem: Problem) -> Mask:
-    """For each of those antennas: whether the limits let it roll, and a roll matters."""
-    model = problem.model
-    if not model.rolling:
-        return np.zeros(model.mounted, bool)
-    roll_motors = model.mount.motor[model.mounted :]
-    return model.mount.free[roll_motors] & roll_matters(problem)
+    """For each antenna of the transmitter and the receivers: whether it may roll, to any effect."""
+    space = problem.model.space
+    if ROLLS not in space:
+        return np.zeros(space.antennas, bool)
+    return np.asarray(space[ROLLS].free & roll_matters(problem))

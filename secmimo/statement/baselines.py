@@ -8,11 +8,11 @@ import numpy as np
 from secmimo.model.limits import TOLERANCE
 from secmimo.model.model import Model
 from secmimo.scene.field_patterns import TwoAnglePattern
-from secmimo.scene.nodes import Node, Paths
+from secmimo.scene.nodes import Array, Node, Paths
 from secmimo.scene.patterns import CosinePattern, Pattern
-from secmimo.statement.orientation import select
+from secmimo.statement.orientation import select_antennas
 from secmimo.statement.problem import Problem
-from secmimo.variables.design import Design
+from secmimo.variables.design import BORESIGHTS, Design
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Complex, Mask, Real
 
@@ -29,21 +29,22 @@ HELD_ARRAYS = {
 def held_throughout(scheme: str, model: Model) -> Mask:
     """For each antenna of the transmitter and the receivers: whether the scheme never turns it."""
     if scheme == "discrete":  # it solves freely before it snaps
-        return np.zeros(model.mounted, bool)
+        return np.zeros(model.space.antennas, bool)
     return _held(scheme, model)
 
 
 def held_upright(scheme: str, model: Model, design: Design) -> Mask:
-    """For each of those antennas: whether the scheme holds it upright in this design of its own."""
-    boresights = model.boresights(design)[: model.mounted]
+    """For each antenna that can turn: whether the scheme holds it upright in its own design."""
+    boresights = model.variables(design)[BORESIGHTS.name]
     upright = caps.angle(boresights, caps.POLE) <= TOLERANCE
     return _held(scheme, model) & upright
 
 
 def _held(scheme: str, model: Model) -> Mask:
-    held = np.zeros(model.mounted, bool)
+    """For each antenna that can turn: whether the scheme locks it for the final signal."""
+    held = np.zeros(model.space.antennas, bool)
     if scheme in HELD_ARRAYS and model.rotatable:
-        held[select(model, HELD_ARRAYS[scheme])] = True
+        held[select_antennas(model, HELD_ARRAYS[scheme])] = True
     return held
 
 
@@ -51,25 +52,29 @@ def scored_on(scheme: str, problem: Problem) -> Problem:
     """The problem on which the scheme's rate is measured: the isotropic one has p = 0."""
     if scheme != "isotropic":
         return problem
-
-    def flat(link: Any) -> Any:
-        if isinstance(link, Paths):
-            return replace(link, array=flat(link.array))
-        return (
-            replace(link, pattern=_flat(link.pattern)) if getattr(link, "pattern", None) else link
-        )
-
+    receivers = [Node(_with_flat_pattern(node.link), node.noise) for node in problem.receivers]
     return replace(
         problem,
         pattern=_flat(problem.pattern),
-        transmitter=flat(problem.transmitter),
-        receivers=[Node(flat(node.link), node.noise) for node in problem.receivers],
+        transmitter=_with_flat_pattern(problem.transmitter),
+        receivers=receivers,
     )
 
 
+def _with_flat_pattern(link: Any) -> Any:
+    """The link, with any pattern of its own replaced by that of the isotropic baseline."""
+    if isinstance(link, Paths):
+        return replace(link, array=_with_flat_pattern(link.array))
+    if isinstance(link, Array) and link.pattern is not None:
+        return replace(link, pattern=_flat(link.pattern))
+    return link
+
+
 def _flat(pattern: Pattern | TwoAnglePattern) -> Pattern | TwoAnglePattern:
-    polarised = isinstance(pattern, TwoAnglePattern) and pattern.polarised
-    return _Flat(pattern) if polarised else CosinePattern(0)  # type: ignore[arg-type]
+    """The pattern of the isotropic baseline, which keeps any polarisation of this one."""
+    if isinstance(pattern, TwoAnglePattern) and pattern.polarised:
+        return _Flat(pattern)
+    return CosinePattern(0)
 
 
 @dataclass(frozen=True)
@@ -82,4 +87,5 @@ class _Flat(TwoAnglePattern):
     def field(self, directions: Real) -> Complex:
         field = self.pattern.field(directions)
         norms = np.maximum(np.linalg.norm(field, axis=-1, keepdims=True), 1e-100)
-        return np.asarray(field / norms * CosinePattern(0).amplitude(directions[..., 2:]))
+        cosines = directions[..., 2:]
+        return np.asarray(field / norms * CosinePattern(0).amplitude(cosines))

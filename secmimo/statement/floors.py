@@ -1,4 +1,4 @@
-"""The shipped floors. Each is a function of a view that the kernel has a compiled twin of."""
+"""The shipped floors. Each is a function of a view, in a form that the kernel also knows."""
 
 from __future__ import annotations
 
@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 from secmimo import checks
 from secmimo.errors import InputError
 from secmimo.file_form import FileForm, LinkKeys, PlainKey, PowerKey
-from secmimo.model.model import Model
-from secmimo.model.terms import PowerFloor, RateFloor, Term
+from secmimo.model.limits import PowerFloor, RateFloor
+from secmimo.model.system import System
+from secmimo.model.terms import Term
 from secmimo.model.view import View
 from secmimo.scene.nodes import Array, Link, Paths, as_link
 from secmimo.statement.constraint import Constraint
@@ -32,21 +33,32 @@ class MinSecrecyRate(Constraint):
     file_form = FileForm(kind="min_secrecy_rate", keys=[PlainKey("rate")])
 
     def __init__(self, rate: ArrayLike) -> None:
-        several = isinstance(rate, list | tuple | np.ndarray)
-        clean = checks.real("rate", rate, None) if several else checks.number("rate", rate)
+        clean: float | Real
+        if isinstance(rate, list | tuple | np.ndarray):
+            clean = checks.real("rate", rate, None)
+        else:
+            clean = checks.number("rate", rate)
         if np.min(clean, initial=0) < 0 or not np.size(clean):
             raise InputError(f"rate: expected bit/s/Hz from 0 up, got {checks.brief(rate)}")
         checks.store(self, rate=clean)
 
-    def bind(self, model: Model) -> RateFloor:
-        if np.size(self.rate) not in (1, count := model.listeners.receivers):
-            raise InputError(f"rate: has {np.size(self.rate)} entries for {count} receivers")
-        term = Term("MinSecrecyRate", self._rates, -1.0)
-        return RateFloor(term, -np.full(count, self.rate), {"rates"})
+    def bind(self, model: System) -> RateFloor:
+        receivers = model.listeners.receivers
+        if np.size(self.rate) not in (1, receivers):
+            raise InputError(f"rate: has {np.size(self.rate)} entries for {receivers} receivers")
+        return RateFloor(
+            term=Term("MinSecrecyRate", self._secrecy_rates, sign=-1.0),
+            limits=-np.full(receivers, self.rate),
+            reads={"secrecy_rates"},
+        )
 
-    def _rates(self, x: View) -> Any:
-        """Clipped where the floor is zero, so that it holds; elsewhere a search needs the slope."""
-        return x.secrecy_rates * ((x.secrecy_rates > 0) | (self.rate > 0))
+    def _secrecy_rates(self, x: View) -> Any:
+        """The secrecy rates, clipped at zero only where the floor is zero, so that it holds there.
+
+        Under a positive floor, a search needs the slope of a negative rate.
+        """
+        counts = (x.secrecy_rates > 0) | (self.rate > 0)
+        return x.secrecy_rates * counts
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -66,11 +78,16 @@ class MinReceivedPower(Constraint):
     def __init__(self, link: Array | Paths | ArrayLike, limit: float) -> None:
         checks.store(self, link=as_link("channel", link), limit=checks.positive("limit", limit))
 
-    def bind(self, model: Model) -> PowerFloor:
-        reads = {"precoder", "noise", model.listener(self.link)}
-        term = Term("MinReceivedPower", self._received, -1.0)
-        return PowerFloor(term, np.array([-self.limit]), reads, self.link)
+    def bind(self, model: System) -> PowerFloor:
+        return PowerFloor(
+            term=Term("MinReceivedPower", self._received_power, sign=-1.0),
+            limits=np.array([-self.limit]),
+            reads={"precoder", "noise", model.links.channel_to(self.link)},
+            link=self.link,
+        )
 
-    def _received(self, x: View) -> Any:
+    def _received_power(self, x: View) -> Any:
         channel = x.channels.to(self.link)
-        return sum((abs(channel @ sent) ** 2).sum() for sent in (x.precoder, x.artificial_noise))
+        signal = (abs(channel @ x.precoder) ** 2).sum()
+        noise = (abs(channel @ x.artificial_noise) ** 2).sum()
+        return signal + noise

@@ -13,16 +13,14 @@ import numpy as np
 
 from secmimo.errors import InputWarning
 from secmimo.model.limits import TOLERANCE
-from secmimo.model.mount import OrientationLimit, Zeniths
 from secmimo.scene.field_patterns import TwoAnglePattern
 from secmimo.scene.nodes import Array, link_array
 from secmimo.scene.patterns import Pattern
 from secmimo.statement.arrays import roll_matters, turning_arrays
-from secmimo.statement.floors import MinSecrecyRate
-from secmimo.statement.orientation import Locked, select
-from secmimo.statement.power import GroupPower, Leakage, NoiseShare, PerAntennaPower
+from secmimo.statement.orientation import Locked, ZenithLimit, select_antennas
 from secmimo.statement.problem import Problem
-from secmimo.statement.uncertainty import error_fields, fixed_upright
+from secmimo.statement.uncertainty import error_fields
+from secmimo.variables.design import BORESIGHTS
 
 Review: TypeAlias = dict[str, str | None]
 """For each setting that differs from its default: why it has no effect, or None if it has one."""
@@ -81,13 +79,12 @@ def _may_place_listeners(problem: Problem) -> bool:
     """Whether a constraint or the objective may put a listener of its own into the scene."""
     if problem.transmitter is None:
         return False
-    if problem.model.goal.kind == "term":
+    if problem.model.goal.is_function:
         return True
-    without_listener = PerAntennaPower | GroupPower | NoiseShare | Leakage | MinSecrecyRate
-    for constraint, limit in zip(problem.constraints, problem.model.limits, strict=True):
-        if not isinstance(constraint, without_listener) and not isinstance(limit, OrientationLimit):
-            return True
-    return False
+    return any(limit.may_place_listeners for limit in problem.model.limits)
+
+
+# Each function below says why one field has no effect, or returns None if it has one.
 
 
 def _without_scene(problem: Problem) -> str | None:
@@ -146,10 +143,10 @@ def _idle_max_zenith(problem: Problem) -> str | None:
 def _idle_max_roll(problem: Problem) -> str | None:
     if not problem.model.rotatable:
         return GIVEN_MATRICES
-    heirs = [each for each in turning_arrays(problem) if each.array.max_roll is None]
-    if not heirs:
+    inheriting = [each for each in turning_arrays(problem) if each.array.max_roll is None]
+    if not inheriting:
         return "the transmitter and every receiver have a max_roll of their own"
-    return _ROUND if all(each.is_round for each in heirs) else None
+    return _ROUND if all(each.is_round for each in inheriting) else None
 
 
 def _idle_cautious(problem: Problem) -> str | None:
@@ -175,22 +172,25 @@ def _review_arrays(problem: Problem) -> Review:
 
 
 def _review_limits(problem: Problem) -> Review:
+    """The constraints that can be stated so that they restrict nothing."""
     model = problem.model
     review: Review = {}
     for index, constraint in enumerate(problem.constraints):
-        limit = model.limits[index]
-        if isinstance(limit, Zeniths):
-            is_wider = (limit.radius > model.max_zenith[limit.rows] + TOLERANCE).all()
+        if isinstance(constraint, ZenithLimit):
+            rows = select_antennas(model, constraint.array, constraint.antennas)
+            max_zenith = model.space[BORESIGHTS].max_zenith[rows]
+            is_wider = (constraint.max_zenith > max_zenith + TOLERANCE).all()
             reason = "a ZenithLimit only tightens max_zenith, and this one is wider"
             review[f"constraints[{index}]"] = reason if is_wider else None
         if isinstance(constraint, Locked) and np.any(constraint.rolls):
-            rows = select(model, constraint.array, constraint.antennas)
+            rows = select_antennas(model, constraint.array, constraint.antennas)
             matters = roll_matters(problem)[rows].any()
             review[f"constraints[{index}].rolls"] = None if matters else _ROUND
     return review
 
 
 def _review_errors(problem: Problem) -> Review:
+    """The fields of the uncertainty."""
     uncertainty = problem.uncertainty
     if uncertainty is None:
         return {}
@@ -198,12 +198,12 @@ def _review_errors(problem: Problem) -> Review:
     if not error_fields(uncertainty):
         no_errors = "the uncertainty has no error, such as pointing_deg or eavesdropper_error_db"
     no_design = no_errors
-    if not problem.model.goal.clipped:
+    if not problem.model.goal.counts_rates:
         no_design = "only an objective of secrecy rates is taken under errors"
 
     review: Review = {}
     if uncertainty.pointing_deg > 0:
-        all_fixed = fixed_upright(problem.model).all()
+        all_fixed = problem.model.space[BORESIGHTS].fixed_upright.all()
         reason = "every antenna is fixed upright, and such an antenna has no pointing error"
         review["uncertainty.pointing_deg"] = reason if all_fixed else None
     if uncertainty.outage is not None:

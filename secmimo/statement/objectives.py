@@ -1,9 +1,11 @@
-"""The shipped objectives. Each is a function of a view that the kernel has a compiled twin of."""
+"""The shipped objectives. Each keeps its checks, its file form and its function in one class.
+
+`bind` gives a `Goal`: the objective as a function of a view, and as a `Ratio` for the kernel.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
 from operator import attrgetter
 from typing import Any
 
@@ -13,10 +15,12 @@ from numpy.typing import ArrayLike
 from secmimo import checks
 from secmimo.errors import InputError
 from secmimo.file_form import FileForm, PlainKey, PowerKey
-from secmimo.model.model import Model
-from secmimo.model.terms import Goal, Term, secrecy_rate
+from secmimo.model.goal import SECRECY_RATE, Goal, Ratio, each_receiver, sum_of_messages
+from secmimo.model.system import System
+from secmimo.model.terms import Term
 from secmimo.model.view import View
 from secmimo.statement.terms import Objective
+from secmimo_solvers.arrays import Real
 
 
 @dataclass(frozen=True, init=False)
@@ -32,21 +36,30 @@ class SecrecyRate(Objective):
     file_form = FileForm(kind="secrecy_rate", keys=[PlainKey("weights", optional=True)])
 
     def __init__(self, weights: ArrayLike | None = None) -> None:
-        clean = None if weights is None else checks.real("weights", weights, None)
-        if clean is not None and not clean.min(initial=0) == 0 < clean.max(initial=0):
+        if weights is None:
+            checks.store(self, weights=None)
+            return
+        clean = checks.real("weights", weights, None)
+        if (clean < 0).any() or not clean.any():
             raise InputError(f"weights: none may be negative, and one must be above zero: {clean}")
-        checks.store(self, weights=None if clean is None else tuple(clean.tolist()))
+        checks.store(self, weights=tuple(clean.tolist()))
 
-    def bind(self, model: Model) -> Goal:
+    def bind(self, model: System) -> Goal:
+        receivers = model.listeners.receivers
         if self.weights is None:
-            return secrecy_rate()
-        if len(self.weights) != (count := model.listeners.receivers):
-            raise InputError(f"weights: has {len(self.weights)} entries for {count} receivers")
-        if model.listeners.messages < count:
+            term = Term(SECRECY_RATE, attrgetter("secrecy_rate"), sign=-1.0)
+            return _sum_goal(term, receivers, np.ones(model.listeners.messages))
+
+        if len(self.weights) != receivers:
+            raise InputError(f"weights: has {len(self.weights)} entries for {receivers} receivers")
+        if model.listeners.messages < receivers:
             raise InputError('weights: a common message has one rate; set messages="separate"')
-        name, weights = "weighted secrecy rate", np.array(self.weights)
-        term = Term(name, partial(_weighted, weights), -1.0)
-        return Goal(term, name, "bit/s/Hz", "rate", weights=weights)
+        term = Term("weighted secrecy rate", self._weighted_sum, sign=-1.0)
+        return _sum_goal(term, receivers, np.array(self.weights))
+
+    def _weighted_sum(self, x: View) -> Any:
+        clipped = x.secrecy_rates * (x.secrecy_rates > 0)
+        return (np.array(self.weights) * clipped).sum()
 
 
 @dataclass(frozen=True)
@@ -55,10 +68,13 @@ class MaxMin(Objective):
 
     file_form = FileForm(kind="max_min")
 
-    def bind(self, model: Model) -> Goal:
-        name = "least secrecy rate"
-        kind = "max_min" if model.listeners.messages > 1 else "rate"
-        return Goal(Term(name, attrgetter("secrecy_rates"), -1.0), name, "bit/s/Hz", kind)
+    def bind(self, model: System) -> Goal:
+        receivers = model.listeners.receivers
+        term = Term("least secrecy rate", attrgetter("secrecy_rates"), sign=-1.0)
+        if model.listeners.messages == 1:  # a common message's rate is the least one anyway
+            return _sum_goal(term, receivers, np.ones(1))
+        ratio = Ratio(rate_weights=each_receiver(receivers))
+        return Goal(term=term, name=term.name, unit="bit/s/Hz", ratio=ratio)
 
 
 @dataclass(frozen=True)
@@ -67,8 +83,18 @@ class LeastPower(Objective):
 
     file_form = FileForm(kind="least_power")
 
-    def bind(self, model: Model) -> Goal:
-        return Goal(Term("LeastPower", attrgetter("power"), 1.0), "sent power", "W", "power")
+    def bind(self, model: System) -> Goal:
+        no_rates = np.zeros((1, model.listeners.receivers + 1))
+        return Goal(
+            term=Term("LeastPower", attrgetter("power"), sign=1.0),
+            name="sent power",
+            unit="W",
+            ratio=Ratio(rate_weights=no_rates, power_weight=1.0),
+            error_if_silence_is_feasible=(
+                "the least power is zero without a floor; add a constraint such as "
+                "MinSecrecyRate or MinReceivedPower"
+            ),
+        )
 
 
 @dataclass(frozen=True)
@@ -86,13 +112,26 @@ class EnergyEfficiency(Objective):
     def __post_init__(self) -> None:
         checks.store(self, circuit_power=checks.positive("circuit_power", self.circuit_power))
 
-    def bind(self, model: Model) -> Goal:
-        term = Term("EnergyEfficiency", self._efficiency, -1.0)
-        return Goal(term, "energy efficiency", "bit/s/Hz/W", "efficiency", self.circuit_power)
+    def bind(self, model: System) -> Goal:
+        listeners = model.listeners
+        secrecy_rate = sum_of_messages(listeners.receivers, np.ones(listeners.messages))
+        return Goal(
+            term=Term("EnergyEfficiency", self._efficiency, sign=-1.0),
+            name="energy efficiency",
+            unit="bit/s/Hz/W",
+            ratio=Ratio(rate_weights=secrecy_rate, circuit_power=self.circuit_power),
+        )
 
     def _efficiency(self, x: View) -> Any:
         return x.secrecy_rate / (x.power + self.circuit_power)
 
 
-def _weighted(weights: ArrayLike, x: View) -> Any:
-    return (weights * x.secrecy_rates * (x.secrecy_rates > 0)).sum()
+def _sum_goal(term: Term, receivers: int, message_weights: Real) -> Goal:
+    """The goal of a weighted sum of the messages' secrecy rates, which the term computes."""
+    return Goal(
+        term=term,
+        name=term.name,
+        unit="bit/s/Hz",
+        ratio=Ratio(rate_weights=sum_of_messages(receivers, message_weights)),
+        message_weights=message_weights,
+    )

@@ -14,41 +14,54 @@ from numpy.typing import ArrayLike
 from secmimo import checks
 from secmimo.errors import InputError
 from secmimo.file_form import AngleKey, BoresightsKey, FileForm, PlainKey
-from secmimo.links.rolls import as_points
-from secmimo.model.model import Model
-from secmimo.model.mount import Codewords, SharedMotors, Turns, Zeniths
+from secmimo.model.limits import VariableLimit
+from secmimo.model.system import System
 from secmimo.statement.constraint import Constraint
-from secmimo.variables.design import Design
+from secmimo.variables.design import BORESIGHTS, ROLLS, Design
+from secmimo.variables.restrictions import NearAnchors, OnCodebook, SharedValues, ZenithCap
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Index, Real
 
+_MAX_CODEWORDS = 4096  # about 2 degrees apart on a hemisphere, so more is probably a slip
 
-def _array(array: object) -> str | int:
+
+def _checked_array(array: object) -> str | int:
     if isinstance(array, str):
         return checks.choice("array", array, ("transmitter", "receivers", "all"))
     return checks.count("array", array, 0)
 
 
-def select(model: Model, array: str | int, antennas: Index | None = None) -> Index:
-    """The rows of the stacked boresights that hold these antennas of each named array."""
-    if not model.rotatable:
+def _checked_antennas(antennas: ArrayLike | None) -> Index | None:
+    if antennas is None:
+        return None
+    return checks.indices("antennas", antennas)
+
+
+def select_antennas(system: System, array: str | int, antennas: Index | None = None) -> Index:
+    """The rows of the variables that belong to these antennas of each named array."""
+    if not system.rotatable:
         raise InputError("limits orientations, but given channels have none")
-    spans, receivers = [np.arange(model.antennas)], model.listeners.receivers
-    spans += [model.antennas + np.r_[rows] for rows in model.rows[:receivers]]
-    if isinstance(array, str):
-        spans = {"transmitter": spans[:1], "receivers": spans[1:], "all": spans}[array]
+
+    tx, rx = system.space.by_array(np.arange(system.space.antennas))
+    if array == "transmitter":
+        arrays = [tx]
+    elif array == "receivers":
+        arrays = [*rx]
+    elif array == "all":
+        arrays = [tx, *rx]
     else:
-        spans = [spans[1 + checks.count("array", array, 0, receivers - 1)]]
+        arrays = [rx[checks.count("array", array, 0, len(rx) - 1)]]
+
     if antennas is not None:
-        spans = [span[checks.within("antennas", antennas, span.size)] for span in spans]
-    return np.concatenate(spans)
+        arrays = [rows[checks.within("antennas", antennas, rows.size)] for rows in arrays]
+    return np.concatenate(arrays)
 
 
-def _each(field: str, values: Real, rows: Index, entry: tuple[int, ...] = ()) -> Real:
-    """One value for each selected antenna, from one for all or one for each."""
-    if values.shape not in (entry, (1, *entry), (rows.size, *entry)):
-        raise InputError(f"{field}: has {len(values)} entries for {rows.size} antennas")
-    return np.broadcast_to(values, (rows.size, *entry))
+def _for_each(field: str, values: Real, antennas: Index, shape: tuple[int, ...] = ()) -> Real:
+    """A value of this shape for each of the antennas, from one for all or one for each."""
+    if values.shape not in (shape, (1, *shape), (antennas.size, *shape)):
+        raise InputError(f"{field}: has {len(values)} entries for {antennas.size} antennas")
+    return np.broadcast_to(values, (antennas.size, *shape))
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -88,12 +101,17 @@ class ZenithLimit(Constraint):
                 checks.zenith("max_zenith", value)
         else:
             limit = checks.zenith("max_zenith", max_zenith)
-        chosen = None if antennas is None else checks.indices("antennas", antennas)
-        checks.store(self, max_zenith=limit, array=_array(array), antennas=chosen)
+        checks.store(
+            self,
+            max_zenith=limit,
+            array=_checked_array(array),
+            antennas=_checked_antennas(antennas),
+        )
 
-    def bind(self, model: Model) -> Zeniths:
-        rows = select(model, self.array, self.antennas)
-        return Zeniths(rows, _each("ZenithLimit.max_zenith", np.asarray(self.max_zenith), rows))
+    def bind(self, model: System) -> VariableLimit:
+        antennas = select_antennas(model, self.array, self.antennas)
+        radius = _for_each("ZenithLimit.max_zenith", np.asarray(self.max_zenith), antennas)
+        return VariableLimit([ZenithCap(BORESIGHTS, antennas, radius)])
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -130,25 +148,27 @@ class Locked(Constraint):
         orientations: ArrayLike = ((0, 0, 1),),
         rolls: ArrayLike = 0.0,
     ) -> None:
-        several = isinstance(rolls, list | tuple | np.ndarray)
+        angles: float | Real
+        if isinstance(rolls, list | tuple | np.ndarray):
+            angles = checks.real("rolls", rolls, None)
+        else:
+            angles = checks.number("rolls", rolls)
         checks.store(
             self,
-            rolls=checks.real("rolls", rolls, None) if several else checks.number("rolls", rolls),
-            array=_array(array),
-            antennas=None if antennas is None else checks.indices("antennas", antennas),
+            rolls=angles,
+            array=_checked_array(array),
+            antennas=_checked_antennas(antennas),
             orientations=checks.directions("orientations", orientations),
         )
 
-    def bind(self, model: Model) -> Turns:
-        rows = select(model, self.array, self.antennas)
-        anchors = _each("Locked.orientations", caps.unit(self.orientations), rows, (3,))
-        angles = _each("Locked.rolls", np.asarray(self.rolls), rows)
-        if model.rolling:
-            rows, anchors = (
-                np.r_[rows, model.mounted + rows],
-                np.r_[anchors, as_points(angles)],
-            )
-        return Turns(rows, anchors, 0.0)
+    def bind(self, model: System) -> VariableLimit:
+        antennas = select_antennas(model, self.array, self.antennas)
+        boresights = _for_each("Locked.orientations", caps.unit(self.orientations), antennas, (3,))
+        rolls = _for_each("Locked.rolls", np.asarray(self.rolls), antennas)
+        locks = [NearAnchors(BORESIGHTS, antennas, boresights, reach=0.0)]
+        if ROLLS in model.space:
+            locks.append(NearAnchors(ROLLS, antennas, rolls, reach=0.0))
+        return VariableLimit(locks)
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,24 +199,27 @@ class TurnLimit(Constraint):
         if checks.instance("previous", self.previous, Design).tx_orientations is None:
             raise InputError("previous: has no orientations")
         checks.store(self, max_turn=checks.zenith("max_turn", self.max_turn))
-        checks.store(self, array=_array(self.array))
+        checks.store(self, array=_checked_array(self.array))
 
-    def bind(self, model: Model) -> Turns:
-        rows = select(model, self.array)
+    def bind(self, model: System) -> VariableLimit:
+        antennas = select_antennas(model, self.array)
         sizes = [len(self.previous.precoder), *map(len, self.previous.rx_orientations or ())]
-        if sizes != (wanted := model.sizes):
+        wanted = list(model.space.sizes)
+        if sizes != wanted:
             raise InputError(f"TurnLimit.previous: has arrays of {sizes} antennas, not {wanted}")
-        return Turns(rows, caps.unit(model.boresights(self.previous)[rows]), self.max_turn)
+        previous = model.variables(self.previous)[BORESIGHTS.name]
+        anchors = caps.unit(previous[antennas])
+        return VariableLimit([NearAnchors(BORESIGHTS, antennas, anchors, self.max_turn)])
 
 
 @dataclass(frozen=True, eq=False, init=False)
 class Panels(Constraint):
-    """Sub-arrays that each share one boresight and roll, as with one motor for a panel.
+    """Sub-arrays that each share one boresight and roll, as when one motor turns a whole panel.
 
     Attributes:
         groups: Lists of antenna numbers, from 0. Antennas in no group turn alone.
         array: "transmitter", "receivers", "all", or a receiver's number. Each named array has
-            its own motors.
+            its own panels.
     """
 
     groups: tuple[Index, ...]
@@ -205,12 +228,15 @@ class Panels(Constraint):
     file_form = FileForm(kind="panels", keys=[PlainKey("groups"), PlainKey("array", optional=True)])
 
     def __init__(self, groups: Iterable[ArrayLike], *, array: str | int = "transmitter") -> None:
-        checks.store(self, groups=checks.groups("groups", groups), array=_array(array))
+        checks.store(self, groups=checks.groups("groups", groups), array=_checked_array(array))
 
-    def bind(self, model: Model) -> SharedMotors:
-        selected = (select(model, self.array, g).reshape(-1, g.size) for g in self.groups)
-        panels = [panel for each in selected for panel in each]
-        return SharedMotors(panels + [model.mounted + panel for panel in panels] * model.rolling)
+    def bind(self, model: System) -> VariableLimit:
+        panels: list[Index] = []
+        for group in self.groups:
+            in_all_arrays = select_antennas(model, self.array, group)
+            panels.extend(in_all_arrays.reshape(-1, group.size))
+        shared = [kind for kind in (BORESIGHTS, ROLLS) if kind in model.space]
+        return VariableLimit([SharedValues(kind, panels) for kind in shared])
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -235,13 +261,16 @@ class Codebook(Constraint):
         codewords: int | Real
         if isinstance(directions, list | tuple | np.ndarray):
             codewords = checks.directions("directions", directions)
-            checks.count("directions (their number)", len(codewords), 1, 4096)
+            checks.count("directions (their number)", len(codewords), 1, _MAX_CODEWORDS)
         else:
-            codewords = checks.count("directions", directions, 1, 4096)
-        checks.store(self, directions=codewords, array=_array(array))
+            codewords = checks.count("directions", directions, 1, _MAX_CODEWORDS)
+        checks.store(self, directions=codewords, array=_checked_array(array))
 
-    def bind(self, model: Model) -> Codewords:
-        rows = select(model, self.array)
+    def bind(self, model: System) -> VariableLimit:
+        antennas = select_antennas(model, self.array)
         if isinstance(self.directions, int):
-            return Codewords(rows, caps.fibonacci(self.directions, model.max_zenith[rows].max()))
-        return Codewords(rows, caps.unit(self.directions))
+            max_zenith = model.space[BORESIGHTS].max_zenith[antennas].max()
+            codewords = caps.fibonacci(self.directions, max_zenith)
+        else:
+            codewords = caps.unit(self.directions)
+        return VariableLimit([OnCodebook(BORESIGHTS, antennas, codewords)])

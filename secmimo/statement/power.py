@@ -5,7 +5,6 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
-from itertools import compress
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,16 +14,17 @@ from secmimo import checks
 from secmimo.errors import InputError
 from secmimo.file_form import FileForm, LinkKeys, PlainKey, PowerKey
 from secmimo.model.limits import ReceivedPower, SentPower
-from secmimo.model.model import Channels, Model
+from secmimo.model.system import Channels, System
 from secmimo.scene.nodes import Array, Link, Paths, as_link
 from secmimo.statement.constraint import SignalConstraint
 from secmimo_solvers.arrays import Index, Real
 
 
 class _Power(SignalConstraint):
-    """A limit on sums of squares, which the kernel of `auto` has a compiled form of."""
+    """A limit on sums of squares. `load` is its form for CVXPY, and `bind` gives the kernel's."""
 
-    _counts: ClassVar[tuple[bool, bool]] = True, True  # the signal, and the artificial noise
+    _counts_signal: ClassVar[bool] = True
+    _counts_noise: ClassVar[bool] = True
 
     def __init_subclass__(cls) -> None:
         if "load" in vars(cls) and cls.__module__ != __name__:
@@ -33,37 +33,47 @@ class _Power(SignalConstraint):
     def load(self, precoder: Any, artificial_noise: Any, channels: Channels) -> Any:
         import cvxpy as cp
 
-        sent = cp.hstack(list(compress([precoder, artificial_noise], self._counts)))
-        return cp.hstack([cp.sum_squares(part) for part in self._parts(sent, channels)])
+        counted = []
+        if self._counts_signal:
+            counted.append(precoder)
+        if self._counts_noise:
+            counted.append(artificial_noise)
+        amplitudes = self._amplitudes(cp.hstack(counted), channels)
+        return cp.hstack([cp.sum_squares(each) for each in amplitudes])
 
     @abstractmethod
-    def _parts(self, sent: Any, channels: Channels) -> list[Any]:
-        """For each limit, the amplitudes whose squares it sums."""
+    def _amplitudes(self, sent: Any, channels: Channels) -> list[Any]:
+        """For each limit, the amplitudes whose squares it sums, from the columns that count."""
 
 
 class _Sent(_Power):
     """One limit for each group of transmit antennas."""
 
     @abstractmethod
-    def _groups(self, antennas: int) -> Sequence[Index]: ...
+    def _groups(self, antennas: int) -> Sequence[Index]:
+        """The groups, in an array of that many antennas."""
 
-    def _parts(self, sent: Any, channels: Channels) -> list[Any]:
+    def _amplitudes(self, sent: Any, channels: Channels) -> list[Any]:
         return [sent[group] for group in self._groups(sent.shape[0])]
 
-    def bind(self, model: Model) -> SentPower:
-        groups, name = self._groups(model.antennas), type(self).__name__
-        members = checks.within(f"{name}.groups", np.concatenate(groups), model.antennas)
-        limits = checks.one_or_each(f"{name}.limit", np.ravel(self._limit(model)), len(groups))
-        return SentPower(limits, *self._counts, members, np.cumsum([0, *map(len, groups)]))
-
-    def _limit(self, model: Model) -> float | Real:
-        return self.limit
+    def bind(self, model: System) -> SentPower:
+        name = type(self).__name__
+        groups = self._groups(model.antennas)
+        return SentPower(
+            members=checks.within(f"{name}.groups", np.concatenate(groups), model.antennas),
+            edges=np.cumsum([0, *map(len, groups)]),
+            limits=checks.one_or_each(f"{name}.limit", np.ravel(self.limit), len(groups)),
+            counts_signal=self._counts_signal,
+            counts_noise=self._counts_noise,
+        )
 
 
 def _watts(limit: ArrayLike) -> float | Real:
+    """A checked limit: one positive number, or a list of them."""
     if not isinstance(limit, list | tuple | np.ndarray):
         return checks.positive("limit", limit)
-    if (limits := checks.real("limit", limit, None)).size == 0 or limits.min() <= 0:
+    limits = checks.real("limit", limit, None)
+    if limits.size == 0 or limits.min() <= 0:
         raise InputError("limit: every entry must be above zero")
     return limits
 
@@ -120,18 +130,42 @@ class NoiseShare(_Sent):
     """
 
     share: float
-    _counts = False, True
+    _counts_signal = False
 
     file_form = FileForm(kind="noise_share", keys=[PlainKey("share")])
 
     def __post_init__(self) -> None:
         checks.store(self, share=checks.number("share", self.share, 0, 1))
 
-    def _limit(self, model: Model) -> float:
-        return self.share * model.power
-
     def _groups(self, antennas: int) -> Sequence[Index]:
         return [np.arange(antennas)]
+
+    def bind(self, model: System) -> SentPower:
+        return _ShareOfBudget(
+            share=self.share,
+            members=np.arange(model.antennas),
+            edges=np.array([0, model.antennas]),
+            limits=np.array([self.share * model.power]),
+            counts_signal=self._counts_signal,
+            counts_noise=self._counts_noise,
+        )
+
+
+@dataclass(eq=False, kw_only=True)
+class _ShareOfBudget(SentPower):
+    """A limit that a solver sees in watts, but that the user stated as a share of the budget."""
+
+    share: float
+
+    def dual(self, system: System, multipliers: Real) -> Real | None:
+        if self.share == 0:  # zero is then the only noise, and any multiplier fits it
+            return None
+        return multipliers * system.power
+
+    def gain_for_each_watt(self, multipliers: Real) -> float:
+        if self.share == 0:
+            return 0.0
+        return self.share * float(multipliers.sum())
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -151,12 +185,17 @@ class Interference(_Power):
     def __init__(self, link: Array | Paths | ArrayLike, limit: float) -> None:
         checks.store(self, link=as_link("channel", link), limit=checks.positive("limit", limit))
 
-    def _parts(self, sent: Any, channels: Channels) -> list[Any]:
+    def _amplitudes(self, sent: Any, channels: Channels) -> list[Any]:
         return [channels.to(self.link) @ sent]
 
-    def bind(self, model: Model) -> ReceivedPower:
-        model.listener(self.link)  # so that a bad place is refused at once
-        return ReceivedPower(np.array([self.limit]), *self._counts, [self.link])
+    def bind(self, model: System) -> ReceivedPower:
+        model.links.channel_to(self.link)  # so that a bad place is refused at once
+        return ReceivedPower(
+            links=[self.link],
+            limits=np.array([self.limit]),
+            counts_signal=self._counts_signal,
+            counts_noise=self._counts_noise,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,7 +210,7 @@ class Leakage(_Power):
     limit: float
     _: KW_ONLY
     eavesdropper: int | None = None
-    _counts = True, False
+    _counts_noise = False
 
     file_form = FileForm(
         kind="leakage",
@@ -183,16 +222,24 @@ class Leakage(_Power):
         if self.eavesdropper is not None:
             checks.store(self, eavesdropper=checks.count("eavesdropper", self.eavesdropper, 0))
 
-    def _parts(self, sent: Any, channels: Channels) -> list[Any]:
+    def _amplitudes(self, sent: Any, channels: Channels) -> list[Any]:
         return [matrix @ sent for matrix in self._chosen(channels.eavesdroppers)]
 
-    def bind(self, model: Model) -> ReceivedPower:
-        links = [node.link for node in self._chosen(model.nodes[model.listeners.receivers :])]
-        return ReceivedPower(np.array([self.limit]), *self._counts, links)
+    def bind(self, model: System) -> ReceivedPower:
+        eavesdroppers = model.nodes[model.listeners.receivers :]
+        return ReceivedPower(
+            links=[node.link for node in self._chosen(eavesdroppers)],
+            limits=np.array([self.limit]),
+            counts_signal=self._counts_signal,
+            counts_noise=self._counts_noise,
+            may_place_listeners=False,
+        )
 
-    def _chosen(self, each: Sequence[Any]) -> Sequence[Any]:
-        if not each:
+    def _chosen(self, one_for_each: Sequence[Any]) -> Sequence[Any]:
+        """Of a list with an entry for each eavesdropper, the entries that this cap concerns."""
+        if not one_for_each:
             raise InputError("Leakage: there is no eavesdropper to cap")
         if self.eavesdropper is None:
-            return each
-        return [each[checks.count("Leakage.eavesdropper", self.eavesdropper, 0, len(each) - 1)]]
+            return one_for_each
+        last = len(one_for_each) - 1
+        return [one_for_each[checks.count("Leakage.eavesdropper", self.eavesdropper, 0, last)]]

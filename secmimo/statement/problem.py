@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,16 +13,25 @@ from numpy.typing import ArrayLike
 from secmimo import checks
 from secmimo.errors import InputError
 from secmimo.links.propagation import Propagation
-from secmimo.model.model import Channels, Model
+from secmimo.links.two_angle_channel import TwoAngleChannel
+from secmimo.model.links import Links
+from secmimo.model.model import Model, bind_terms
+from secmimo.model.rates import Listeners
+from secmimo.model.system import Channels, System
 from secmimo.scene.field_patterns import TwoAnglePattern
 from secmimo.scene.nodes import Array, Cluster, Node, Paths, link_array, roll_limit
 from secmimo.scene.pattern_content import PatternWatch
 from secmimo.scene.patterns import CosinePattern, Pattern
 from secmimo.statement.constraint import Constraint
+from secmimo.statement.objectives import SecrecyRate
 from secmimo.statement.terms import Objective, check_objective
 from secmimo.statement.uncertainty import Uncertainty
+from secmimo.variables.boresights import Boresights
 from secmimo.variables.design import Design
-from secmimo_solvers import caps
+from secmimo.variables.group import VariableGroup
+from secmimo.variables.rolls import Rolls
+from secmimo.variables.space import VariableSpace
+from secmimo_solvers.arrays import Real
 
 SCATTERING = ("printed", "bistatic")
 EAVESDROPPING = ("worst", "colluding", "mean")
@@ -77,12 +86,10 @@ class Problem:
     xpr_db: float = XPR_DB
 
     def __post_init__(self) -> None:
-        for field, least in ("receivers", 1), ("eavesdroppers", 0):
-            nodes = checks.items(field, getattr(self, field), Node)
-            checks.count(f"{field} (their number)", len(nodes), least, checks.MAX_NODES)
-            checks.store(self, **{field: nodes})
         checks.store(
             self,
+            receivers=_checked_nodes("receivers", self.receivers, least=1),
+            eavesdroppers=_checked_nodes("eavesdroppers", self.eavesdroppers, least=0),
             power=checks.positive("power", self.power),
             streams=checks.count("streams", self.streams, 1, checks.MAX_STREAMS),
             clusters=checks.items("clusters", self.clusters, Cluster),
@@ -136,12 +143,13 @@ class Problem:
             cautious: Whether an eavesdropper cancels the other messages.
             uncertainty: Errors of the matrices, to design for.
         """
-        nodes = _nodes("receivers", receivers, noise)
+        nodes = _nodes_from_matrices("receivers", receivers, noise)
         if streams is None:
-            streams = min((min(np.shape(node.link)) for node in nodes), default=1)  # type: ignore[arg-type]
+            shapes = [node.link.shape for node in nodes if isinstance(node.link, np.ndarray)]
+            streams = min(map(min, shapes), default=1)
         return cls(
             receivers=nodes,
-            eavesdroppers=_nodes("eavesdroppers", eavesdroppers, noise),
+            eavesdroppers=_nodes_from_matrices("eavesdroppers", eavesdroppers, noise),
             power=power,
             streams=streams,
             eavesdropping=eavesdropping,
@@ -182,60 +190,91 @@ class Problem:
     def _watch_patterns(self) -> PatternWatch:
         nodes = *self.receivers, *self.eavesdroppers
         arrays = [self.transmitter, *(link_array(node.link) for node in nodes)]
-        own = [array.pattern for array in arrays if array and array.pattern]
-        return PatternWatch([self.pattern, *own])
+        own_patterns = [array.pattern for array in arrays if array and array.pattern]
+        return PatternWatch([self.pattern, *own_patterns])
 
     def _build_model(self) -> Model:
-        surroundings = self.clusters, self.wavelength, self.pattern, self.scattering, self.xpr_db
-        return Model(
-            Propagation(self.antennas, self.transmitter, *surroundings),
-            self.receivers,
-            self.eavesdroppers,
-            power=self.power,
+        """Build the links, the variables, the rates and the terms, each from those before it."""
+        listeners = self._build_listeners()
+        links = Links(self._build_propagation(), self.receivers, self.eavesdroppers, self.power)
+        space = self._build_variables(links)
+        system = System(power=self.power, links=links, space=space, listeners=listeners)
+
+        objective = SecrecyRate() if self.objective is None else self.objective
+        model = bind_terms(system, objective.bind, [each.bind for each in self.constraints])
+        if self.uncertainty is None:
+            return model
+        with checks.located("uncertainty."):
+            return replace(model, errors=self.uncertainty.bind(model))
+
+    def _build_propagation(self) -> Propagation:
+        return Propagation(
+            antennas=self.antennas,
+            transmitter=self.transmitter,
+            clusters=self.clusters,
+            wavelength=self.wavelength,
+            pattern=self.pattern,
+            scattering=self.scattering,
+            xpr_db=self.xpr_db,
+        )
+
+    def _build_variables(self, links: Links) -> VariableSpace:
+        """One group for each kind of variable, with the bounds that this problem states."""
+        sizes = (self.antennas, *(node.size for node in self.receivers))
+        max_zenith = self._bound_of_each_antenna("max_zenith", links)
+        max_roll = self._bound_of_each_antenna("max_roll", links)
+
+        used: list[VariableGroup] = [Boresights.within(sizes, max_zenith, links.channel)]
+        unused: list[VariableGroup] = []
+        rolls = Rolls.within(sizes, max_roll)
+        if isinstance(links.channel, TwoAngleChannel):
+            used.append(rolls)
+        else:
+            unused.append(rolls)
+        return VariableSpace(sizes, {group.kind.name: group for group in used}, tuple(unused))
+
+    def _bound_of_each_antenna(self, name: str, links: Links) -> Real:
+        """(A,) a bound such as `max_zenith`: an array's own, or else the problem's.
+
+        It is zero if the channels are given matrices, where nothing turns.
+        """
+        arrays = [self.transmitter, *(link_array(node.link) for node in self.receivers)]
+        sizes = [self.antennas, *(node.size for node in self.receivers)]
+        if not links.rotatable:
+            return np.zeros(sum(sizes))
+
+        bounds = []
+        for array in arrays:
+            own = getattr(array, name, None)
+            bounds.append(getattr(self, name) if own is None else float(own))
+        return np.repeat(bounds, sizes)
+
+    def _build_listeners(self) -> Listeners:
+        sizes = [node.size for node in self.receivers]
+        eavesdropper_sizes = [node.size for node in self.eavesdroppers]
+        if self.eavesdropping == "colluding" and eavesdropper_sizes:
+            eavesdropper_sizes = [sum(eavesdropper_sizes)]
+
+        messages = len(self.receivers) if self.messages == "separate" else 1
+        checks.count("streams of all messages", messages * self.streams, 1, checks.MAX_COLUMNS)
+        return Listeners(
+            edges=np.cumsum([0, *sizes, *eavesdropper_sizes]),
+            receivers=len(self.receivers),
             streams=self.streams,
-            max_zenith=self.max_zenith,
-            max_roll=self.max_roll,
-            eavesdropping=self.eavesdropping,
-            separate=self.messages == "separate",
-            cautious=self.cautious,
-            constraints=[constraint.bind for constraint in self.constraints],
-            objective=None if self.objective is None else self.objective.bind,
-            errors=None if self.uncertainty is None else self.uncertainty.bind,
+            mean=self.eavesdropping == "mean",
+            weights=np.ones(messages),
+            cancelling=self.cautious,
         )
 
 
-def violations(problem: Problem, design: Design) -> dict[str, float]:
-    """The excess over the budget, the zenith and roll limits and each constraint, by name."""
-    found = {"power": design.power / problem.power - 1}
-    if (model := problem.model).rotatable:
-        zeniths = caps.angle(model.boresights(design)[: model.mounted], caps.POLE)
-        found["max_zenith"] = float((zeniths - model.max_zenith).max())
-        if design.tx_rolls is not None:
-            found["max_roll"] = float((abs(model.rolls(design)) - model.max_roll).max())
-    for index, constraint in enumerate(problem.constraints):
-        name = f"constraints[{index}] ({type(constraint).__name__})"
-        found[name] = constraint.violation(problem, design)
-    return found
+def _checked_nodes(field: str, given: Sequence[Node], least: int) -> tuple[Node, ...]:
+    nodes = checks.items(field, given, Node)
+    checks.count(f"{field} (their number)", len(nodes), least, checks.MAX_NODES)
+    return nodes
 
 
-def shortfall(problem: Problem, design: Design) -> str:
-    """In words, the limit that the design misses the most, and by how much."""
-    found = violations(problem, design)
-    name = max(found, key=found.__getitem__)
-    index = list(found).index(name) - len(found) + len(problem.constraints)
-    if (limit := problem.model.load_limits.get(index)) is None:
-        return f"exceeds {name} by {found[name]:.3g}"
-    slack = limit.slack(problem.model, design)
-    entry = int((slack / limit.scale(problem.model)).argmin())
-    size = abs(np.broadcast_to(limit.limits, slack.shape)[entry])
-    where, share = (
-        f" in entry {entry}" * (slack.size > 1),
-        f", {found[name]:.3g} of its limit" * bool(size),
-    )
-    return f"misses {name}{where} by {-slack[entry]:.3g}{share}"
-
-
-def _nodes(field: str, channels: Any, noise: float) -> list[Node]:
+def _nodes_from_matrices(field: str, channels: Any, noise: float) -> list[Node]:
+    """A node for one matrix, or for each matrix of a stack or a list."""
     if hasattr(channels, "__array__"):  # np.matrix or a data frame does not iterate by plain rows
         channels = checks.plain(field, channels)
     entries: tuple[Any, ...] = checks.items(field, channels, object)

@@ -11,9 +11,10 @@ from secmimo.scene.nodes import Array, Node
 from secmimo.scene.patterns import Pattern
 from secmimo.statement.arrays import free_to_roll
 from secmimo.statement.baselines import held_throughout
-from secmimo.statement.orientation import Codebook, TurnLimit, select
+from secmimo.statement.orientation import Codebook, TurnLimit, select_antennas
 from secmimo.statement.problem import Problem
 from secmimo.units import watts_to_dbm
+from secmimo.variables.design import ROLLS
 from secmimo_solvers import caps
 
 _ROUND = 0.05  # degrees: an angle below pi/2 degrees that is a multiple of this was meant so
@@ -32,13 +33,13 @@ def slips(problem: Problem, scheme: str) -> Iterator[str]:
 def unlimited_rolls(problem: Problem, scheme: str) -> Iterator[str]:
     """A `TurnLimit` or a `Codebook` whose antennas roll freely, as both limit only boresights."""
     model = problem.model
-    if any("boresights" in limit.reads for limit in model.term_limits.values()):
-        return  # the user's own limit may be on the rolls
+    if any(ROLLS.name in limit.reads for limit in model.term_limits.values()):
+        return  # the user's own limit is on the rolls
     rolling = free_to_roll(problem) & ~held_throughout(scheme, model)
     for index, constraint in enumerate(problem.constraints):
         if not isinstance(constraint, TurnLimit | Codebook):
             continue
-        if rolling[select(model, constraint.array)].any():
+        if rolling[select_antennas(model, constraint.array)].any():
             yield (
                 f"constraints[{index}]: {type(constraint).__name__} only limits the boresights, so "
                 "its antennas still roll freely up to max_roll. To hold the rolls at zero, set "
@@ -47,6 +48,7 @@ def unlimited_rolls(problem: Problem, scheme: str) -> Iterator[str]:
 
 
 def _units(problem: Problem) -> Iterator[str]:
+    """An angle in radians where degrees are wanted, or a noise in watts where dBm are."""
     degrees = math.degrees(problem.max_zenith)
     small = problem.model.rotatable and degrees < math.pi / 2 + 1e-3
     if small and abs(math.remainder(degrees, _ROUND)) > 1e-9:
@@ -55,7 +57,8 @@ def _units(problem: Problem) -> Iterator[str]:
             f"did you mean {math.degrees(degrees):.3g}?"
         )
     levels = [watts_to_dbm(node.noise) for node in problem.model.nodes]
-    if odd := [level for level in levels if 0 < level < _WATTS_AS_DBM]:
+    odd = [level for level in levels if 0 < level < _WATTS_AS_DBM]
+    if odd:
         yield (
             f"noise_dbm: is {odd[0]:.2g} dBm, which looks like watts; "
             f"did you mean {watts_to_dbm(odd[0]):.0f}?"
@@ -63,20 +66,29 @@ def _units(problem: Problem) -> Iterator[str]:
 
 
 def _matrices(problem: Problem) -> Iterator[str]:
-    sizes, antennas = {node.size for node in problem.model.nodes}, problem.antennas
+    """Given matrices whose sizes suggest that their axes are in another order."""
+    sizes = {node.size for node in problem.model.nodes}
     if problem.transmitter is not None or len(sizes) > 1:
         return
-    rows, counts = sizes.pop(), (len(problem.receivers), len(problem.eavesdroppers))
-    read = f"receivers: read as {counts[0]} of M = {rows} antennas, with N = {antennas} sending"
-    stacked = min(counts) > 1 and (
-        rows > antennas or (rows == 1 and counts[0] == counts[1] > antennas)
-    )
-    if stacked or (rows > 2 * antennas and max(counts) > 1):
+    rows = sizes.pop()
+    antennas = problem.antennas
+    receivers = len(problem.receivers)
+    eavesdroppers = len(problem.eavesdroppers)
+    read = f"receivers: read as {receivers} of M = {rows} antennas, with N = {antennas} sending"
+
+    very_tall = rows > 2 * antennas
+    many_single_rows = rows == 1 and receivers == eavesdroppers > antennas
+    if min(receivers, eavesdroppers) > 1:
+        nodes_on_last_axis = rows > antennas or many_single_rows
+    else:
+        nodes_on_last_axis = very_tall and max(receivers, eavesdroppers) > 1
+
+    if nodes_on_last_axis:
         yield (
             f"{read}; a stack is K x M x N, so one from MATLAB needs np.moveaxis(H, -1, 0), "
             "and a file may need `axes`"
         )
-    elif rows > 2 * antennas or rows > antennas == 1:
+    elif very_tall or rows > antennas == 1:
         yield f"{read}; a channel is M x N, so transpose it (h.conj().T for y = h^H x)"
 
 
@@ -133,6 +145,7 @@ def _has_weak_back(pattern: Pattern | TwoAnglePattern) -> bool:
 
 
 def _idle_limits(problem: Problem) -> Iterator[str]:
+    """A limit on sent power that is above the whole budget, as one in dBm would be."""
     for index, limit in problem.model.power_limits.items():
         if isinstance(limit, SentPower) and limit.limits.min() > problem.power * (1 + 1e-9):
             yield (

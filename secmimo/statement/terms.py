@@ -12,48 +12,64 @@ from numpy.typing import ArrayLike
 
 from secmimo import checks
 from secmimo.errors import InputError
+from secmimo.model.goal import Goal
 from secmimo.model.gradient_check import examine
-from secmimo.model.model import Model
-from secmimo.model.terms import Goal, Term, TermLimit
-from secmimo.model.view import View, probe
+from secmimo.model.limits import TermLimit
+from secmimo.model.system import System
+from secmimo.model.terms import Term
+from secmimo.model.view import View
+from secmimo.model.view_arrays import probe
 from secmimo.statement.constraint import Constraint
 
 
-def _callable(function: object) -> None:
+def _check_callable(function: object) -> None:
     if not callable(function):
         raise InputError(
             f"function: expected one such as lambda x: x.power, got {checks.brief(function)}"
         )
 
 
-def _term(owner: object, function: Callable[[View], Any], sign: float, model: Model) -> Term:
-    name = getattr(function, "__name__", type(function).__name__)
-    term = Term(type(owner).__name__ + f"({name})" * (name != "<lambda>"), function, sign)
-    examine(term, probe(model, 0))
+def _checked_term(
+    owner: object, function: Callable[[View], Any], sign: float, system: System
+) -> Term:
+    """The function as a term that is named after its owner, with its gradient checked."""
+    name = type(owner).__name__
+    function_name = getattr(function, "__name__", type(function).__name__)
+    if function_name != "<lambda>":
+        name += f"({function_name})"
+    term = Term(name, function, sign)
+    examine(term, probe(system, 0))
     return term
 
 
 @dataclass(frozen=True, eq=False)
 class _Bound(Constraint):
+    """The constraint `sign function(x) <= sign limit`."""
+
     function: Callable[[View], Any]
     limit: ArrayLike
     _sign: ClassVar[float]
 
     def __post_init__(self) -> None:
-        _callable(self.function)
-        shape = [None] * np.ndim(np.asarray(self.limit, dtype=object))
-        limit = checks.real("limit", self.limit, *shape)
-        checks.store(self, limit=limit if shape else float(limit))
+        _check_callable(self.function)
+        any_shape = [None] * np.ndim(np.asarray(self.limit, dtype=object))
+        limit = checks.real("limit", self.limit, *any_shape)
+        checks.store(self, limit=limit if any_shape else float(limit))
 
-    def bind(self, model: Model) -> TermLimit:
-        term, limit = _term(self, self.function, self._sign, model), np.asarray(self.limit, float)
-        try:
-            limit = np.broadcast_to(limit, term.shape(model)) if limit.size != 1 else limit
-        except ValueError:
-            cause = f"returns shape {term.shape(model)}, but its limit has shape {limit.shape}"
-            raise term.fault(f"its function {cause}") from None
-        term.values(reading := probe(model, 0))
-        return TermLimit(term, self._sign * limit.ravel(), set(reading))
+    def bind(self, model: System) -> TermLimit:
+        term = _checked_term(self, self.function, self._sign, model)
+        limit = np.asarray(self.limit, float)
+        if limit.size != 1:
+            shape = term.shape(model)
+            try:
+                limit = np.broadcast_to(limit, shape)
+            except ValueError:
+                cause = f"its function returns shape {shape}, but its limit has shape {limit.shape}"
+                raise term.fault(cause) from None
+
+        arrays = probe(model, 0)
+        term.values(arrays)  # afterwards, its keys are what the function has read
+        return TermLimit(term=term, limits=self._sign * limit.ravel(), reads=set(arrays))
 
 
 class AtMost(_Bound):
@@ -82,7 +98,7 @@ class Objective(ABC):
     """What a solve optimises. To write your own, use `Maximise` or `Minimise`."""
 
     @abstractmethod
-    def bind(self, model: Model) -> Goal:
+    def bind(self, model: System) -> Goal:
         """The form in which the package's solvers take it. Not part of the public interface."""
 
 
@@ -94,7 +110,9 @@ def check_objective(objective: object) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class _Written(Objective):
+class _UserObjective(Objective):
+    """The objective of making the largest entry of `sign function(x)` small."""
+
     function: Callable[[View], Any]
     _: KW_ONLY
     name: str = "objective"
@@ -102,15 +120,16 @@ class _Written(Objective):
     _sign: ClassVar[float]
 
     def __post_init__(self) -> None:
-        _callable(self.function)
+        _check_callable(self.function)
         checks.instance("name", self.name, str)
         checks.instance("unit", self.unit, str)
 
-    def bind(self, model: Model) -> Goal:
-        return Goal(_term(self, self.function, self._sign, model), self.name, self.unit)
+    def bind(self, model: System) -> Goal:
+        term = _checked_term(self, self.function, self._sign, model)
+        return Goal(term=term, name=self.name, unit=self.unit)
 
 
-class Maximise(_Written):
+class Maximise(_UserObjective):
     """The objective of making `function(x)` large. Of an array, the least entry counts.
 
     Attributes:
@@ -122,7 +141,7 @@ class Maximise(_Written):
     _sign = -1.0
 
 
-class Minimise(_Written):
+class Minimise(_UserObjective):
     """The objective of making `function(x)` small. Of an array, the largest entry counts.
 
     Attributes:

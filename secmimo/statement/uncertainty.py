@@ -6,7 +6,6 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from itertools import islice
 from typing import TypeAlias
 
 import numpy as np
@@ -14,8 +13,10 @@ from numpy.typing import ArrayLike
 
 from secmimo import checks
 from secmimo.errors import InputError
+from secmimo.model.error_batches import Errors
 from secmimo.model.model import Model
-from secmimo.model.sampling import DESIGN, Errors, Sampler
+from secmimo.model.sampling import DESIGN, Sampler
+from secmimo.variables.design import BORESIGHTS
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Complex, Mask, Real
 
@@ -38,7 +39,9 @@ class Ball:
         checks.number("radius", self.radius, 0)
 
     def __call__(self, rng: np.random.Generator, count: int) -> Real:
-        return self.radius * np.cbrt(rng.random((count, 1))) * caps.sample(rng, np.pi, (count,))
+        distances = self.radius * np.cbrt(rng.random((count, 1)))
+        directions = caps.sample(rng, np.pi, (count,))
+        return np.asarray(distances * directions)
 
 
 @dataclass(frozen=True)
@@ -85,11 +88,11 @@ class Uncertainty:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        checks.store(
-            self, pointing_deg=checks.number("pointing_deg", self.pointing_deg, 0, _WORST_POINTING)
-        )
+        pointing_deg = checks.number("pointing_deg", self.pointing_deg, 0, _WORST_POINTING)
+        checks.store(self, pointing_deg=pointing_deg)
         for field in "eavesdropper_error_db", "receiver_error_db":
-            if (level := getattr(self, field)) is not None and checks.dbm(field, level) > 0:
+            level = getattr(self, field)
+            if level is not None and checks.dbm(field, level) > 0:
                 raise InputError(
                     f"{field}: {level} dB makes the error larger than the channel; "
                     f"did you mean {-level}?"
@@ -117,55 +120,95 @@ class Uncertainty:
         for field in "eavesdropper_error_db", "region":
             if getattr(self, field) is not None and not model.listeners.eavesdroppers:
                 raise InputError(f"{field}: there is no eavesdropper")
-        samples = self.samples or max(_SAMPLES, math.ceil(_IN_OUTAGE / (self.outage or 1)))
-        fixed = fixed_upright(model)
+
+        exact = model.space[BORESIGHTS].fixed_upright
         if held is not None:
-            fixed |= held
+            exact = exact | held
+        default_samples = max(_SAMPLES, math.ceil(_IN_OUTAGE / (self.outage or 1)))
         sampler = Sampler(
-            model,
-            partial(self._source, model, fixed),
-            self.errors is None,
-            self.outage,
-            samples,
-            self.seed,
+            system=model,
+            goal=model.goal,
+            source=partial(_ErrorSource, self, model, exact),
+            gaussian=self.errors is None,
+            outage=self.outage,
+            samples=self.samples or default_samples,
+            seed=self.seed,
         )
         next(sampler.batches(1, self.seed, DESIGN))  # so that a fault shows at once
         return sampler
 
-    def _source(
-        self, model: Model, fixed: Mask, rng: np.random.Generator, total: int
-    ) -> Callable[[int], list[Errors]]:
-        places, antennas, split = None, model.antennas, model.listeners.split
-        if self.region is not None:  # all at once, as a function of a user's may stratify them
-            nodes = model.nodes[model.listeners.receivers :]
-            each = [checks.real("region", self.region(rng, total), total, 3) for _ in nodes]
-            places = iter(np.stack(each, axis=1))
-        spread = math.radians(self.pointing_deg) / math.sqrt(2) * ~fixed[:, None]
 
-        def gaussian(level: float | None, *shape: int) -> Complex | None:
-            if level is None:
-                return None
-            return rng.normal(0, 10 ** (level / 20) / math.sqrt(2), (*shape, 2 * antennas)).view(
-                complex
-            )
+class _ErrorSource:
+    """Draws `total` samples of an uncertainty's errors, some at each call.
 
-        def draw(count: int) -> list[Errors]:
-            off = spread * rng.normal(size=(count, len(spread), 3)) if spread.any() else None
-            shipped = Errors(
-                tx_pointing=None if off is None else off[:, :antennas],
-                rx_pointing=None if off is None else off[:, antennas:],
-                places=None if places is None else list(islice(places, count)),
-                receivers=gaussian(self.receiver_error_db, count, split),
-                eavesdroppers=gaussian(self.eavesdropper_error_db, count, len(model.snr) - split),
-            )
-            if self.errors is None:
-                return [shipped]
-            return [
-                shipped,
-                checks.instance("errors (its result)", self.errors(rng, count), Errors),
-            ]
+    Args:
+        exact: (A,) the antennas that have no pointing error.
+    """
 
-        return draw
+    def __init__(
+        self,
+        uncertainty: Uncertainty,
+        model: Model,
+        exact: Mask,
+        rng: np.random.Generator,
+        total: int,
+    ) -> None:
+        self._uncertainty = uncertainty
+        self._model = model
+        self._rng = rng
+        self._drawn = 0
+
+        # The standard deviation (A, 1) along each of the two axes across a boresight.
+        deviation = math.radians(uncertainty.pointing_deg) / math.sqrt(2)
+        self._pointing_deviation = np.where(exact, 0.0, deviation)[:, None]
+
+        # All places are drawn at once, as a user's function may stratify them.
+        self._places = None
+        if uncertainty.region is not None:
+            places = []
+            for _ in model.nodes[model.listeners.receivers :]:
+                places.append(checks.real("region", uncertainty.region(rng, total), total, 3))
+            self._places = np.stack(places, axis=1)
+
+    def __call__(self, count: int) -> list[Errors]:
+        """The next samples: the shipped errors, and then those of the user's own model."""
+        drawn = [self._shipped_errors(count)]
+        self._drawn += count
+        if self._uncertainty.errors is not None:
+            own = self._uncertainty.errors(self._rng, count)
+            drawn.append(checks.instance("errors (its result)", own, Errors))
+        return drawn
+
+    def _shipped_errors(self, count: int) -> Errors:
+        uncertainty = self._uncertainty
+        antennas = self._model.antennas
+        receiver_rows = self._model.listeners.split
+        eavesdropper_rows = len(self._model.channel.fixed) - receiver_rows
+
+        tx_pointing = rx_pointing = places = None
+        deviation = self._pointing_deviation
+        if deviation.any():
+            offsets = deviation * self._rng.normal(size=(count, len(deviation), 3))
+            tx_pointing, rx_pointing = np.split(offsets, [antennas], axis=1)
+        if self._places is not None:
+            places = self._places[self._drawn : self._drawn + count]
+        return Errors(
+            tx_pointing=tx_pointing,
+            rx_pointing=rx_pointing,
+            places=places,
+            receivers=self._gaussian(uncertainty.receiver_error_db, count, receiver_rows),
+            eavesdroppers=self._gaussian(
+                uncertainty.eavesdropper_error_db, count, eavesdropper_rows
+            ),
+        )
+
+    def _gaussian(self, variance_db: float | None, count: int, rows: int) -> Complex | None:
+        """Circular Gaussian errors (count, rows, N) of this variance; None for None."""
+        if variance_db is None:
+            return None
+        deviation = 10 ** (variance_db / 20) / math.sqrt(2)
+        parts = self._rng.normal(0, deviation, (count, rows, 2 * self._model.antennas))
+        return parts.view(complex)
 
 
 def error_fields(uncertainty: Uncertainty) -> list[str]:
@@ -175,11 +218,3 @@ def error_fields(uncertainty: Uncertainty) -> list[str]:
     if uncertainty.pointing_deg > 0:
         names.insert(0, "pointing_deg")
     return names
-
-
-def fixed_upright(model: Model) -> Mask:
-    """For the antennas of the transmitter and then of each receiver: whether it must be upright."""
-    mount = model.mount
-    regions = mount.regions[mount.motor[: model.mounted]]
-    locked_upright = (regions.reach == 0) & (regions.anchor[:, 2] == 1)
-    return np.asarray((regions.radius == 0) | locked_upright)

@@ -1,9 +1,15 @@
-"""The variables of the optimisation."""
+"""The kinds of variable, and the three places where users meet them by name.
+
+Those are `Design`, `Gradient` and the view. A new kind gets an entry in `KINDS` and two fields in
+each of the three. Result files, the report and the search then follow by themselves.
+"""
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +17,45 @@ from numpy.typing import ArrayLike
 from secmimo import checks
 from secmimo.errors import InputError
 from secmimo_solvers.arrays import Complex, Real, energy
+
+
+@dataclass(frozen=True, kw_only=True)
+class Kind:
+    """A kind of variable, of which each antenna of the transmitter and the receivers has a value.
+
+    Attributes:
+        name: Its key among the `Variables`.
+        field: Users and files know it as `tx_<field>` and `rx_<field>`.
+        shape: Of one antenna's value.
+        file_version: The first version of the result file that can hold it.
+    """
+
+    name: str
+    field: str
+    shape: tuple[int, ...]
+    file_version: int
+
+    @property
+    def tx_field(self) -> str:
+        """The name of the transmitter's values, an array (N, *shape)."""
+        return f"tx_{self.field}"
+
+    @property
+    def rx_field(self) -> str:
+        """The name of the receivers' values, one array (M, *shape) for each."""
+        return f"rx_{self.field}"
+
+
+BORESIGHTS = Kind(name="boresights", field="orientations", shape=(3,), file_version=1)
+ROLLS = Kind(name="rolls", field="rolls", shape=(), file_version=2)
+KINDS = (BORESIGHTS, ROLLS)
+
+
+class ByArray(NamedTuple):
+    """The values of one kind: the transmitter's, and one array for each receiver."""
+
+    tx: Any
+    rx: tuple[Any, ...]
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -28,8 +73,8 @@ class Design:
 
     precoder: Complex
     artificial_noise: Complex
-    tx_orientations: Real | None
-    rx_orientations: tuple[Real, ...] | None
+    tx_orientations: Real | None = None
+    rx_orientations: tuple[Real, ...] | None = None
     tx_rolls: Real | None = None
     rx_rolls: tuple[Real, ...] | None = None
 
@@ -43,58 +88,160 @@ class Design:
         tx_rolls: ArrayLike | None = None,
         rx_rolls: Iterable[ArrayLike] | None = None,
     ) -> None:
-        signal = checks.matrix("precoder", precoder)
-        noise = checks.matrix("artificial_noise", artificial_noise)
-        if len(noise) != len(signal):
-            if len(noise) == signal.shape[1]:
-                raise InputError(
-                    f"precoder: has shape {signal.shape}, and the artificial noise {len(noise)} "
-                    "rows; a row is a transmit antenna, so transpose the precoder"
-                )
-            raise InputError(f"artificial_noise: has {len(noise)} rows, the precoder {len(signal)}")
-        if (tx_orientations is None) != (rx_orientations is None):
-            raise InputError("tx_orientations, rx_orientations: give both or neither")
-        tx = rx = None
-        if tx_orientations is not None:
-            tx = checks.directions("tx_orientations", tx_orientations)
-            if len(tx) != len(signal):
-                advice = "; transpose it and the artificial noise" * (len(tx) == signal.shape[1])
-                raise InputError(
-                    f"tx_orientations: has {len(tx)} rows, but the precoder {len(signal)}{advice}"
-                )
-            each = enumerate(checks.items("rx_orientations", rx_orientations, object))
-            rx = tuple(checks.directions(f"rx_orientations[{k}]", rows) for k, rows in each)
-        checks.store(
-            self, precoder=signal, artificial_noise=noise, tx_orientations=tx, rx_orientations=rx
-        )
-        if tx_rolls is not None or rx_rolls is not None:
-            self._store_rolls(tx_rolls, rx_rolls)
+        self._store_signal(precoder, artificial_noise)
+        self._store_boresights(tx_orientations, rx_orientations)
+        self._store_optional(ROLLS, tx_rolls, rx_rolls)
 
     @property
     def power(self) -> float:
         """Watts sent, signal and artificial noise together."""
         return energy(self.precoder) + energy(self.artificial_noise)
 
-    def _store_rolls(self, tx: ArrayLike | None, rx: Iterable[ArrayLike] | None) -> None:
+    def _store_signal(self, given_precoder: ArrayLike, given_noise: ArrayLike) -> None:
+        precoder = checks.matrix("precoder", given_precoder)
+        noise = checks.matrix("artificial_noise", given_noise)
+        if len(noise) == len(precoder):
+            checks.store(self, precoder=precoder, artificial_noise=noise)
+        elif len(noise) == precoder.shape[1]:
+            raise InputError(
+                f"precoder: has shape {precoder.shape}, and the artificial noise {len(noise)} "
+                "rows; a row is a transmit antenna, so transpose the precoder"
+            )
+        else:
+            raise InputError(
+                f"artificial_noise: has {len(noise)} rows, the precoder {len(precoder)}"
+            )
+
+    def _store_boresights(self, tx: ArrayLike | None, rx: Iterable[ArrayLike] | None) -> None:
+        if tx is None and rx is None:
+            checks.store(self, tx_orientations=None, rx_orientations=None)
+            return
+        if tx is None or rx is None:
+            raise InputError("tx_orientations, rx_orientations: give both or neither")
+
+        tx_boresights = checks.directions("tx_orientations", tx)
+        antennas, columns = self.precoder.shape
+        if len(tx_boresights) != antennas:
+            message = f"tx_orientations: has {len(tx_boresights)} rows, but the precoder {antennas}"
+            if len(tx_boresights) == columns:
+                message += "; transpose it and the artificial noise"
+            raise InputError(message)
+
+        rx_boresights = tuple(
+            checks.directions(f"rx_orientations[{k}]", rows)
+            for k, rows in enumerate(checks.items("rx_orientations", rx, object))
+        )
+        checks.store(self, tx_orientations=tx_boresights, rx_orientations=rx_boresights)
+
+    def _store_optional(
+        self, kind: Kind, tx: ArrayLike | None, rx: Iterable[ArrayLike] | None
+    ) -> None:
+        """Keep a kind that a design may leave out. If only one end is given, the other is zero."""
+        if tx is None and rx is None:
+            return
         if self.rx_orientations is None:
-            raise InputError("tx_rolls, rx_rolls: a design without orientations has no rolls")
+            raise InputError(
+                f"{kind.tx_field}, {kind.rx_field}: a design without orientations has no "
+                f"{kind.name}"
+            )
+
+        antennas = len(self.precoder)
         sizes = [len(rows) for rows in self.rx_orientations]
-        given = checks.items("rx_rolls", map(np.zeros, sizes) if rx is None else rx, object)
-        if len(given) != len(sizes):
-            raise InputError(f"rx_rolls: expected {len(sizes)} arrays, got {len(given)}")
-        tx = np.zeros(len(self.precoder)) if tx is None else tx
-        each = (checks.real(f"rx_rolls[{k}]", given[k], size) for k, size in enumerate(sizes))
-        tx = checks.real("tx_rolls", tx, len(self.precoder))
-        checks.store(self, tx_rolls=tx, rx_rolls=tuple(each))
+        if tx is None:
+            tx = np.zeros((antennas, *kind.shape))
+        if rx is None:
+            rx = [np.zeros((size, *kind.shape)) for size in sizes]
+        rx_given = checks.items(kind.rx_field, rx, object)
+        if len(rx_given) != len(sizes):
+            raise InputError(f"{kind.rx_field}: expected {len(sizes)} arrays, got {len(rx_given)}")
+
+        tx_values = checks.real(kind.tx_field, tx, antennas, *kind.shape)
+        rx_values = tuple(
+            checks.real(f"{kind.rx_field}[{k}]", rx_given[k], size, *kind.shape)
+            for k, size in enumerate(sizes)
+        )
+        checks.store(self, **{kind.tx_field: tx_values, kind.rx_field: rx_values})
 
 
-def unchecked(precoder: Complex, noise: Complex, *orientations: Real) -> Design:
-    """From the package's own arrays, the transmitter's orientations first, without checks."""
-    parts = [part.copy() for part in (precoder, noise, *orientations)]
-    for part in parts:
-        part.flags.writeable = False
-    tx, rx = (parts[2], tuple(parts[3:])) if orientations else (None, None)
+@dataclass(frozen=True, eq=False)
+class Gradient:
+    """The direction of steepest ascent, in the shapes of a `Design`.
+
+    Attributes:
+        precoder: d/dRe + j d/dIm, for each square-root watt.
+        artificial_noise: Likewise.
+        tx_orientations: (N, 3), for each radian, tangent to the sphere; None for given channels.
+        rx_orientations: One (M, 3) for each receiver, likewise.
+        tx_rolls: (N,), for each radian; None where every pattern is round.
+        rx_rolls: One (M,) for each receiver, likewise.
+    """
+
+    precoder: Complex
+    artificial_noise: Complex
+    tx_orientations: Real | None
+    rx_orientations: tuple[Real, ...] | None
+    tx_rolls: Real | None = None
+    rx_rolls: tuple[Real, ...] | None = None
+
+
+class ViewOfVariables(ABC):
+    """The part of `View` that shows the variables."""
+
+    @abstractmethod
+    def _tx(self, kind: Kind) -> Any:
+        """The transmitter's values of one kind, traced by autograd."""
+
+    @abstractmethod
+    def _rx(self, kind: Kind) -> tuple[Any, ...]:
+        """Each receiver's values of one kind, traced by autograd."""
+
+    @property
+    def tx_orientations(self) -> Any:
+        """(N, 3) unit boresights in the array's local axes."""
+        return self._tx(BORESIGHTS)
+
+    @property
+    def rx_orientations(self) -> tuple[Any, ...]:
+        """One (M, 3) of unit boresights for each receiver, in its array's local axes."""
+        return self._rx(BORESIGHTS)
+
+    @property
+    def tx_rolls(self) -> Any:
+        """(N,) radians about each boresight; zero where every pattern is round."""
+        return self._tx(ROLLS)
+
+    @property
+    def rx_rolls(self) -> tuple[Any, ...]:
+        """One (M,) of radians for each receiver; zero where every pattern is round."""
+        return self._rx(ROLLS)
+
+
+def stated_values(design: Design, kind: Kind) -> ByArray | None:
+    """A design's values of one kind; None if it has none."""
+    tx = getattr(design, kind.tx_field)
+    if tx is None:
+        return None
+    return ByArray(tx, getattr(design, kind.rx_field))
+
+
+def unchecked_design(precoder: Complex, noise: Complex, values: dict[Kind, ByArray]) -> Design:
+    """A design from read-only copies of the package's own arrays, without the slow checks."""
+    fields: dict[str, Any] = {
+        "precoder": _read_only_copy(precoder),
+        "artificial_noise": _read_only_copy(noise),
+        "tx_orientations": None,
+        "rx_orientations": None,
+    }
+    for kind, (tx, rx) in values.items():
+        fields[kind.tx_field] = _read_only_copy(tx)
+        fields[kind.rx_field] = tuple(_read_only_copy(each) for each in rx)
+
     design = object.__new__(Design)
-    checks.store(design, precoder=parts[0], artificial_noise=parts[1])
-    checks.store(design, tx_orientations=tx, rx_orientations=rx)
+    checks.store(design, **fields)
     return design
+
+
+def _read_only_copy(array: Any) -> Any:
+    copy = array.copy()
+    copy.flags.writeable = False
+    return copy

@@ -20,10 +20,9 @@ def call(_: Any, address: Any, argument: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         python = context.get_python_api(builder)
         lock = python.gil_ensure()
+        function = builder.inttoptr(arguments[0], python.pyobj)
         number = python.long_from_ssize_t(arguments[1])
-        result = python.call_function_objargs(
-            builder.inttoptr(arguments[0], python.pyobj), [number]
-        )
+        result = python.call_function_objargs(function, [number])
         python.decref(number)
         python.decref(result)
         python.gil_release(lock)

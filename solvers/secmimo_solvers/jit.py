@@ -20,50 +20,64 @@ from secmimo_solvers.errors import CompilerDisabledError
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# Reordering sums lets loops use SIMD. NaN and infinity keep their meaning: the line search
-# relies on it.
-# Without numba's runtime no array can be made, other than by `memory`.
 _OPTIONS = {
+    # Reordered sums let loops use vector instructions. NaN and infinity keep their meaning, as
+    # the line search relies on them.
     "fastmath": {"reassoc", "contract", "arcp", "nsz"},
     "error_model": "numpy",
+    # Without numba's runtime, arrays are not counted by reference, and only `memory` makes them.
     "_nrt": False,
 }
-_BARE = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_NO_WRAPPERS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def compiled(function: F) -> F:
-    """Compile on first use and keep the result on disk.
+    """Decorator for a function that Python calls: it is compiled on first use, and kept on disk.
 
     numba only watches the function's own file, and would run a stale callee after an edit or a
     `git pull`. So the cache entry is named after all the sources that it can call.
     """
-    folders = Path(function.__code__.co_filename).parent, Path(__file__).parent
-    sources = (path.read_bytes() for folder in folders for path in sorted(folder.glob("*.py")))
-    function.__qualname__ += f"_{zlib.crc32(b''.join(sources)):08x}"
+    checksum = 0
+    for folder in Path(function.__code__.co_filename).parent, Path(__file__).parent:
+        for path in sorted(folder.glob("*.py")):
+            checksum = zlib.crc32(path.read_bytes(), checksum)
+    function.__qualname__ += f"_{checksum:08x}"
     shortcuts.ENTRIES.add(function.__qualname__)
     return cast(F, keep_on_disk(numba.njit(nogil=True, **_OPTIONS)(function)))
 
 
 def internal(function: F) -> F:
-    """For a function that only compiled code calls: without wrappers it compiles sooner."""
-    return cast(F, numba.njit(**_BARE, **_OPTIONS)(function))
+    """Decorator for a function that only compiled code calls, which then compiles sooner."""
+    return cast(F, numba.njit(**_NO_WRAPPERS, **_OPTIONS)(function))
 
 
 def by_class(choices: dict[type, Any]) -> Callable[..., Any]:
-    """For compiled code: that `internal` function whose key is the class of the first argument."""
+    """A compiled function that calls one of the `internal` ones, by its first argument's class.
+
+    The keys are classes of named tuples, or `float` and `complex`. The choice is made when the
+    caller is compiled, so only the functions that a problem needs are ever compiled.
+    """
 
     def chosen(*arguments: Any) -> Any:
         return choices[type(arguments[0])](*arguments)
 
-    @overload(chosen, jit_options=_BARE | _OPTIONS, strict=False)  # type: ignore[untyped-decorator]
-    def _(*kinds: Any) -> Any:
-        return choices[kinds[0].instance_class].py_func
+    @overload(chosen, jit_options=_NO_WRAPPERS | _OPTIONS, strict=False)  # type: ignore[untyped-decorator]
+    def _(*numba_types: Any) -> Any:
+        return choices[_python_class(numba_types[0])].py_func
 
     return chosen
 
 
+def _python_class(numba_type: Any) -> Any:
+    if isinstance(numba_type, numba.types.Float):
+        return float
+    if isinstance(numba_type, numba.types.Complex):
+        return complex
+    return numba_type.instance_class
+
+
 def inlined(function: F) -> F:
-    """For a function that takes another: numba can cache its caller only if it is inlined."""
+    """Decorator for a function that takes another: numba can only cache it inlined."""
     return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
 
 
@@ -75,8 +89,8 @@ def load(first_use: Callable[[], None]) -> None:
     cache. They round differently, so one seed would give two results.
 
     Raises:
-        CompilerDisabledError: If NUMBA_DISABLE_JIT is set. The vector instructions and the
-            temporary arrays of the compiled code have no form in plain Python.
+        CompilerDisabledError: If NUMBA_DISABLE_JIT is set. The temporary arrays of the compiled
+            code have no form in plain Python.
     """
     if numba.config.DISABLE_JIT:
         raise CompilerDisabledError(
@@ -84,22 +98,32 @@ def load(first_use: Callable[[], None]) -> None:
             "unset that environment variable"
         )
     try:
-        with event.install_listener("numba:compile", _Refusal()):
+        with event.install_listener("numba:compile", _RefuseToCompile()):
             first_use()
         return
     except _NotCached as missing:
-        place = missing.args[0].stats.cache_path
-    _announce(kept=bool(place) and str(Path(place).parent) != scratch.folder())
-    if place or scratch.folder():  # or else the other process could hand nothing back
-        code = (
-            "import gc; gc.disable(); "  # it would only walk the compiler's many small objects
-            f"from {first_use.__module__} import {first_use.__name__} as run; "
-            f"from {shortcuts.__name__} import compile_only; compile_only(run)"
-        )
-        environment = os.environ | scratch.environment() | {"PYTHONPATH": os.pathsep.join(sys.path)}
-        with suppress(OSError):  # an embedded or sandboxed Python may start no process
-            subprocess.run([sys.executable, "-P", "-c", code], env=environment, capture_output=True)
+        cache_path = missing.function.stats.cache_path
+
+    is_kept = bool(cache_path) and str(Path(cache_path).parent) != scratch.folder()
+    _announce(kept=is_kept)
+    if cache_path or scratch.folder():  # or else the other process could hand nothing back
+        _compile_in_another_process(first_use)
     first_use()  # if that failed, this compiles here, or shows why it cannot
+
+
+def _compile_in_another_process(first_use: Callable[[], None]) -> None:
+    """Fill the disk cache with what a module-level function calls. A failure is not reported."""
+    statements = [
+        "import gc",
+        "gc.disable()",  # it would only walk the compiler's many small objects
+        f"from {first_use.__module__} import {first_use.__name__} as first_use",
+        f"from {shortcuts.__name__} import compile_only",
+        "compile_only(first_use)",
+    ]
+    command = [sys.executable, "-P", "-c", "; ".join(statements)]
+    environment = os.environ | scratch.environment() | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    with suppress(OSError):  # an embedded or sandboxed Python may start no process
+        subprocess.run(command, env=environment, capture_output=True)
 
 
 @cache
@@ -110,22 +134,26 @@ def _announce(*, kept: bool) -> None:
             Path(scratch.folder(), "announced").touch(exist_ok=False)
         except OSError:
             return
-    advice = "to keep it for later runs, set NUMBA_CACHE_DIR to a folder that you can write"
-    print(
-        "secmimo: compiling the solver, which takes some ten seconds;",
-        "later runs start at once" if kept else advice,
-        file=sys.stderr,
-        flush=True,
-    )
+    advice = "later runs start at once"
+    if not kept:
+        advice = "to keep it for later runs, set NUMBA_CACHE_DIR to a folder that you can write"
+    message = f"secmimo: compiling the solver, which takes some ten seconds; {advice}"
+    print(message, file=sys.stderr, flush=True)
 
 
 class _NotCached(Exception):
-    """Its argument is the function that numba was about to compile."""
+    """numba was about to compile one of our functions, as the disk cache does not hold it."""
+
+    def __init__(self, function: Any) -> None:
+        self.function = function
 
 
-class _Refusal(event.Listener):  # type: ignore[misc]
+class _RefuseToCompile(event.Listener):  # type: ignore[misc]
+    """Raises `_NotCached` when numba begins to compile one of our functions."""
+
     def on_start(self, happening: Any) -> None:
-        if (function := happening.data["dispatcher"]).py_func.__module__.startswith("secmimo"):
+        function = happening.data["dispatcher"]
+        if function.py_func.__module__.startswith("secmimo"):
             raise _NotCached(function)
 
     def on_end(self, happening: Any) -> None:

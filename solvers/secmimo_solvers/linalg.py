@@ -4,6 +4,7 @@ Both work from the singular values of Y. Forming Y Y^H would square the conditio
 identity beside a large Y would be lost in rounding.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -62,3 +63,18 @@ def whiten(y: Complex) -> Whitening:
         singular_values=singular_values,
         log_det=np.log1p(gains).sum(axis=-1),
     )
+
+
+def inverse_root(y: Complex) -> Callable[[Complex], Complex]:
+    """The function rows -> rows (I + Y^H Y)^(-1/2), for Y of shape (few, many).
+
+    That is the symmetric whitening. It shrinks what lies in the row space of Y, and never forms a
+    matrix of the large size.
+    """
+    _, singular_values, right = np.linalg.svd(y, full_matrices=False)
+    shrink = 1 - 1 / np.sqrt(1 + singular_values**2)
+
+    def apply(rows: Complex) -> Complex:
+        return np.asarray(rows - rows @ adjoint(right) * shrink @ right)
+
+    return apply

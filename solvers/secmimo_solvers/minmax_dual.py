@@ -150,7 +150,7 @@ def _minimise_block(point: DualPoint, terms: _Terms, work: _Temporaries, block: 
         dense.add_scaled(work.cholesky, weight / diagonal, terms.grams[block, i])
         dense.times_adjoint(work.error, x, terms.factors[block, i])
         dense.add_scaled(work.error, -1.0, terms.targets[block, i])
-        dense.assign(work.error, weight, work.error)
+        dense.scale(work.error, weight)
         dense.add_product(work.solved, work.error, terms.factors[block, i])
 
     dense.factorise(work.cholesky, size)

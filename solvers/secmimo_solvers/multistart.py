@@ -1,40 +1,50 @@
-"""A multi-start search: what its rounds say of the best score."""
+"""The bookkeeping of a search from many starts: how sure it may be of its best score."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-_SAME = 1e-3, 5e-4  # the absolute and relative gap in score within which two starts are as good
-_FOUND = 2  # margins within which a start counts as reaching the best: there is little left to gain
+# Two scores are as good as each other within this absolute gap, plus this share of their size.
+_ABSOLUTE_MARGIN = 1e-3
+_RELATIVE_MARGIN = 5e-4
+_REACHED = 2  # margins within which a start counts as reaching the best: little is left to gain
 _NEAR = 6  # margins within which starts often end if the basins hardly differ
 
 
 def margin(score: float) -> float:
     """The least difference from this score that counts."""
-    return _SAME[0] + _SAME[1] * abs(score) if np.isfinite(score) else 0.0
+    if not np.isfinite(score):
+        return 0.0
+    return _ABSOLUTE_MARGIN + _RELATIVE_MARGIN * abs(score)
 
 
 @dataclass
 class Tally:
-    """What the rounds so far say of the best score.
+    """What the rounds of a search have shown so far.
 
     Attributes:
-        found: How many independent starts have reached it.
+        best: The best score.
+        reached: How many independent starts have reached it.
         near: How many have come near it.
-        stale: How many rounds have passed since it rose.
+        rounds_without_gain: How many rounds have passed since it last rose.
     """
 
     best: float = -np.inf
-    found: int = 0
+    reached: int = 0
     near: int = 0
-    stale: int = 0
+    rounds_without_gain: int = 0
 
-    def record(self, best: float, independent: Iterable[float]) -> None:
-        """Add a round, with its best score and those of its independent starts."""
-        self.stale += 1
+    def record(self, best: float, independent_scores: Iterable[float]) -> None:
+        """Add a round, with its best score and the scores of its independent starts."""
+        self.rounds_without_gain += 1
         if best > self.best + margin(best):
-            self.best, self.found, self.near, self.stale = best, 0, 0, 0
-        for score in independent:
-            self.found += score > max(best, self.best) - _FOUND * margin(best)
-            self.near += score > max(best, self.best) - _NEAR * margin(best)
+            self.best = best
+            self.reached = self.near = self.rounds_without_gain = 0
+
+        highest = max(best, self.best)
+        for score in independent_scores:
+            if score > highest - _REACHED * margin(best):
+                self.reached += 1
+            if score > highest - _NEAR * margin(best):
+                self.near += 1

@@ -1,4 +1,4 @@
-"""Compiling in less than half the time, in a process that does nothing else.
+"""Quicker compilation, in a process that does nothing else. docs/architecture.md has the figure.
 
 numba optimises each function and turns it into machine code, and then does both again inside every
 caller. Only the functions that Python calls need either. This reaches into numba; if a release of
@@ -21,6 +21,8 @@ _LLVM = ("-force-vector-interleave=1", "-unroll-runtime=false")
 
 
 class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """numba's code library, which only tidies a function unless it is one of the `ENTRIES`."""
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
         passes = binding.create_new_module_pass_manager()
@@ -42,12 +44,14 @@ class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
 def compile_only(first_use: Callable[[], None]) -> None:
     """Fill the cache with what the function calls, and end the process."""
     engine = codegen.JITCPUCodegen
+    set_env = engine.set_env
 
-    def set_environment(self: Any, name: str, value: Any, original: Any = engine.set_env) -> None:
-        if self._engine.is_symbol_defined(name):
-            original(self, name, value)
+    def set_env_if_compiled(self: Any, name: str, value: Any) -> None:
+        if self._engine.is_symbol_defined(name):  # an internal function has no machine code
+            set_env(self, name, value)
 
-    engine._library_class, engine.set_env = _Library, set_environment
+    engine._library_class = _Library
+    engine.set_env = set_env_if_compiled
     for option in _LLVM:
         binding.set_option("", option)
     first_use()

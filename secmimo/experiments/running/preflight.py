@@ -62,7 +62,7 @@ def _first_feasible_draw(sweep: Sweep, cell_index: int) -> Problem | Deployment:
 
 def _check_method(cell: Cell, problem: Problem) -> None:
     """Refuse a problem that the cell's blocks cannot solve, without compiling anything."""
-    if problem.uncertainty is not None and not problem.model.goal.clipped:
+    if problem.uncertainty is not None and not problem.model.goal.counts_rates:
         raise InputError(
             "uncertainty: only an objective of secrecy rates can be designed for errors; "
             "the option robust = false designs without them and reports what they cost"

@@ -102,7 +102,7 @@ def _compile_for(cell: Cell, drawn: Problem) -> None:
     for block in fresh_copy(cell.blocks(problem)):
         block.prepare(problem)
     if problem.model.term_limits:  # under any method, the kernel finds a feasible start
-        from secmimo.solving.ascent import loading
+        from secmimo.solving.search import loading
 
         loading.load(problem.model)
 

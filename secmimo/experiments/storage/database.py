@@ -14,7 +14,7 @@ import numpy as np
 
 from secmimo.experiments.layout import SweepLayout
 from secmimo.experiments.measure import RATE_UNIT
-from secmimo.model.terms import SECRECY_RATE
+from secmimo.model.goal import SECRECY_RATE
 from secmimo_solvers.arrays import Real
 
 DATABASE = "solves.sqlite"

@@ -7,7 +7,7 @@ from secmimo.experiments.layout import SweepLayout
 from secmimo.experiments.measure import DBM, RATE_UNIT
 from secmimo.experiments.storage.database import FAILED
 from secmimo.experiments.tables.rows import StoredRows
-from secmimo.model.terms import SECRECY_RATE
+from secmimo.model.goal import SECRECY_RATE
 
 # "z" prints a negative number that rounds to zero without its sign.
 _FIXED_FORMAT = "z.2f"  # for bit/s/Hz and dBm

@@ -15,10 +15,9 @@ import cvxpy as cp
 import numpy as np
 from scipy.linalg import block_diag
 
-from secmimo.model.limits import TOLERANCE
+from secmimo.model.limits import TOLERANCE, TermLimit
 from secmimo.model.model import Model
-from secmimo.model.terms import TermLimit
-from secmimo.model.view import Reading
+from secmimo.model.view_arrays import ViewArrays
 from secmimo.variables.design import Design
 from secmimo_solvers.arrays import Complex, Real, adjoint, energy
 
@@ -42,7 +41,7 @@ class ConvexApproximation:
         self._term = limit.term.pieces()
         self._scale = limit.scale(model)
         self._signal = model.signal(design)
-        self._boresights = model.boresights(design)
+        self._variables = model.variables(design)
 
         # The present signal counts as strictly inside, so that the program has an interior.
         self._excess = np.minimum(self._true_excess(self._signal), 0) - TOLERANCE / 10
@@ -77,7 +76,7 @@ class ConvexApproximation:
     def dual(self) -> Real:
         """The multipliers after a solve in nats, as bit/s/Hz for each unit of the limits."""
         duals = np.ravel(self._constraint.dual_value) / self._scale / np.log(2)
-        if self._limit.term.single:  # the entries are the pieces of one maximum
+        if self._limit.term.is_scalar:  # the entries are the pieces of one maximum
             return np.asarray(duals.sum(keepdims=True))
         return np.asarray(duals)
 
@@ -97,18 +96,18 @@ class ConvexApproximation:
 
     def _true_excess(self, signal: Complex) -> Real:
         """(term - limits) / scale at a unit-power signal; NaN outside the function's domain."""
-        values = self._term.values(Reading(self._model, signal, self._boresights))
+        values = self._term.values(ViewArrays(self._model, signal, self._variables))
         return (values - self._limit.limits) / self._scale
 
     def _gradients_at(self, signal: Complex) -> Complex:
         """d/dRe + j d/dIm of each entry's excess at a unit-power signal: (entries, N, columns)."""
-        reading = Reading(self._model, signal, self._boresights)
+        arrays = ViewArrays(self._model, signal, self._variables)
         gradients = []
         with np.errstate(all="ignore"):
-            values, backward = self._term.trace(reading)
+            values, backward = self._term.trace(arrays)
             for weights in np.eye(values.size) / self._scale:
-                grad_signal, _ = reading.pull_back(backward(weights), turning=False)
-                gradients.append(grad_signal)
+                grad = arrays.pull_back(backward(weights), hold_variables=True)
+                gradients.append(grad.signal)
         return np.array(gradients)
 
     def _column_factors(self, column: int) -> list[Complex]:

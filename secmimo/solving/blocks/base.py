@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 
 from secmimo.errors import InputError
-from secmimo.model.limits import Limit
+from secmimo.model.limits import Limit, VariableLimit
 from secmimo.model.model import Model
-from secmimo.model.mount import Codewords
 from secmimo.model.surrogate import Surrogate
 from secmimo.statement.constraint import Constraint
 from secmimo.statement.problem import Problem
@@ -29,7 +28,7 @@ class Updates(Flag):
     SIGNAL = auto()
     """The precoder and the artificial noise."""
     ORIENTATIONS = auto()
-    """The boresights."""
+    """The boresights and the rolls."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -68,10 +67,11 @@ class State:
 
     def with_design(self, design: Design | None = None, **changes: Any) -> State:
         """The state with another design, or with some of its fields changed, such as `precoder`."""
-        design = design or self.design
-        return replace(
-            self, design=replace(design, **changes) if changes else design, residual=None
-        )
+        if design is None:
+            design = self.design
+        if changes:
+            design = replace(design, **changes)
+        return replace(self, design=design, residual=None)
 
 
 class Block(ABC):
@@ -110,30 +110,40 @@ class Block(ABC):
                 f"uncertainty: {type(self).__name__} cannot design for errors; JointAscent (method "
                 "auto) can, and robust=False designs without them and reports what they cost"
             )
-        if moves and not self.any_objective and problem.model.goal.kind != "rate":
+        if moves and not self.any_objective and not problem.model.goal.is_rate:
             raise InputError(
                 f"objective: {type(self).__name__} only raises the secrecy rate, and cannot honour "
                 f"{type(problem.objective).__name__}; JointAscent (method auto) can"
             )
         pairs = zip(problem.constraints, problem.model.limits, strict=True)
         for index, (constraint, limit) in enumerate(pairs):
-            if self.updates & _threats(problem.model, limit) and not self.supports(constraint):
+            could_break = self.updates & _updates_that_can_break(problem.model, limit)
+            if could_break and not self.supports(constraint):
                 raise InputError(
                     f"constraints[{index}]: {type(self).__name__} cannot honour "
-                    f"{type(constraint).__name__}; {_able(self, limit)} can"
+                    f"{type(constraint).__name__}; {_blocks_that_can(self, limit)} can"
                 )
 
 
-def _threats(model: Model, limit: Limit) -> Updates:
-    if isinstance(limit, Codewords) and not model.mount.codewords:  # all its antennas are locked
-        return Updates(0)
-    signal = Updates.SIGNAL if limit.on_signal else Updates(0)
-    return signal | Updates.ORIENTATIONS if limit.on_orientations else signal
+def _updates_that_can_break(model: Model, limit: Limit) -> Updates:
+    updates = Updates(0)
+    if _is_codebook(limit) and not model.space.has_codebooks:  # all its antennas are locked
+        return updates
+    if limit.on_signal:
+        updates |= Updates.SIGNAL
+    if limit.on_variables:
+        updates |= Updates.ORIENTATIONS
+    return updates
 
 
-def _able(block: Block, limit: Limit) -> str:
-    if isinstance(limit, Codewords):
+def _blocks_that_can(block: Block, limit: Limit) -> str:
+    """For an error message: what can take the place of a block that cannot keep a limit."""
+    if _is_codebook(limit):
         return "CodebookSearch (method auto)"
     if limit.on_signal and Updates.SIGNAL in block.updates:
         return "QcqpBeamforming (method cvxpy), or method auto,"
     return "FrankWolfe (methods paper and cvxpy), or method auto,"
+
+
+def _is_codebook(limit: Limit) -> bool:
+    return isinstance(limit, VariableLimit) and limit.is_codebook

@@ -1,17 +1,18 @@
 """The discrete search for antennas that have a codebook."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from secmimo.solving.blocks.base import State
-from secmimo.solving.blocks.joint import improved, local_search
-from secmimo.solving.blocks.multistart import SearchBlock, explore
+from secmimo.solving.blocks.compiled import SearchBlock, improved, local_search
+from secmimo.solving.blocks.multistart import explore
 from secmimo.solving.initial import start_design
-from secmimo.statement.orientation import Codebook
+
+_SIGNAL_TOLERANCE = 1e-3  # of the gradient; `JointAscent` refines the signal further
 
 
 @dataclass
 class CodebookSearch(SearchBlock):
-    """Solve without the codebooks, snap, then let each motor in turn try its other codewords.
+    """Solve without the codebooks, snap, then let each panel in turn try its other codewords.
 
     It acts in the first iteration only, and also searches from the present design.
 
@@ -20,17 +21,19 @@ class CodebookSearch(SearchBlock):
     """
 
     def update(self, state: State) -> State:
-        from secmimo.solving.ascent import discrete, refinement
+        from secmimo.solving.search import codebooks
+        from secmimo.solving.search.refinement import solve_signal
 
-        problem = state.problem
-        if state.iteration or not problem.model.mount.codewords:
+        if state.iteration or not state.model.space.has_codebooks:
             return state
-        others = [c for c in problem.constraints if not isinstance(c, Codebook)]
-        relaxed = replace(problem, constraints=others)
-        start = State(
-            problem=relaxed, design=start_design(relaxed, "aimed", seed=state.rng), rng=state.rng
-        )
-        free, search = explore(start, self.effort).design, local_search(state)
-        starts = [discrete.snapped(search, free), search.enter(state.design, noise=False)]
-        point = discrete.best_codewords(search, starts, self.effort, state.rng)
-        return improved(state, refinement.solve_signal(search, point, 1e-3))
+        relaxed = codebooks.without_codebooks(state.problem)
+        start = start_design(relaxed, "aimed", seed=state.rng)
+        continuous = explore(State(problem=relaxed, design=start, rng=state.rng), self.effort)
+
+        search = local_search(state)
+        starts = [
+            codebooks.snapped(search, continuous.design),
+            search.enter(state.design, keep_noise=False),
+        ]
+        point = codebooks.best_codewords(search, starts, self.effort, state.rng)
+        return improved(state, solve_signal(search, point, _SIGNAL_TOLERANCE))

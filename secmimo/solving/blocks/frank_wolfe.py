@@ -8,12 +8,13 @@ panel. After sweep t, the multipliers of each group of terms move to
 The multiplier of a group with one term therefore stays at its share.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from secmimo import checks
-from secmimo.links.channel import Terms
+from secmimo.links.round_channel import AntennaPart, RoundChannel
 from secmimo.solving.blocks.base import State
 from secmimo.solving.blocks.orientation import OrientationBlock
 from secmimo.solving.blocks.orientation_subproblem import OrientationSubproblem
@@ -25,6 +26,8 @@ from secmimo_solvers.arrays import Complex, Index, Real
 # How many step lengths the line search tries in one call. They change its speed, not its result.
 _LENGTHS_FOR_WHOLE_CHANNEL = 8  # each costs a whole channel matrix
 _LENGTHS_FOR_ONE_PANEL = 20  # each costs so little that the calls themselves dominate
+
+_PathsOf = Callable[[int], AntennaPart]
 
 
 @dataclass(kw_only=True)
@@ -90,13 +93,14 @@ class FrankWolfe(OrientationBlock):
         if self.simultaneous:
             return _step_together(subproblem, boresights, multipliers, subproblem.moving)
 
-        if subproblem.model.rolling:
-            # A pattern of two angles has no `Terms`, so each step computes the whole channel.
-            for panel in subproblem.moving:
-                boresights = _step_together(subproblem, boresights, multipliers, np.array([panel]))
-            return boresights
+        channel = subproblem.model.channel
+        if isinstance(channel, RoundChannel):
+            return _PanelSweep(subproblem, channel, boresights, multipliers).run()
 
-        return _PanelSweep(subproblem, boresights, multipliers).run()
+        # A pattern of two angles has no such shortcut, so each step computes the whole channel.
+        for panel in subproblem.moving:
+            boresights = _step_together(subproblem, boresights, multipliers, np.array([panel]))
+        return boresights
 
 
 def _step_together(
@@ -132,8 +136,13 @@ class _PanelSweep:
     """
 
     def __init__(
-        self, subproblem: OrientationSubproblem, boresights: Real, multipliers: Real
+        self,
+        subproblem: OrientationSubproblem,
+        channel: RoundChannel,
+        boresights: Real,
+        multipliers: Real,
     ) -> None:
+        self._channel = channel
         self._subproblem = subproblem
         self._multipliers = multipliers
         self._boresights = boresights.copy()
@@ -142,20 +151,20 @@ class _PanelSweep:
     def run(self) -> Real:
         """The boresights (P, 3) after the sweep."""
         subproblem = self._subproblem
-        channel = subproblem.model.channel
+        channel = self._channel
         moving = subproblem.moving
         transmits = subproblem.transmits[moving]
 
-        paths_of = channel.column_terms(self._boresights[subproblem.panel_of], subproblem.signal)
+        paths_of = channel.tx_parts(self._boresights[subproblem.panel_of], subproblem.signal)
         for panel in moving[transmits].tolist():
             self._step(panel, paths_of, first_row=0)
 
-        paths_of = channel.row_terms(self._boresights[subproblem.panel_of], subproblem.signal)
+        paths_of = channel.rx_parts(self._boresights[subproblem.panel_of], subproblem.signal)
         for panel in moving[~transmits].tolist():
             self._step(panel, paths_of, first_row=subproblem.model.antennas)
         return self._boresights
 
-    def _paths(self, panel: int, paths_of: Terms, first_row: int) -> tuple[Real, Complex]:
+    def _paths(self, panel: int, paths_of: _PathsOf, first_row: int) -> tuple[Real, Complex]:
         """The directions (T, 3) and contributions (T, R, d + r) of all paths of one panel."""
         directions = []
         contributions = []
@@ -165,14 +174,14 @@ class _PanelSweep:
             contributions.append(antenna_contributions)
         return np.concatenate(directions), np.concatenate(contributions)
 
-    def _step(self, panel: int, paths_of: Terms, first_row: int) -> None:
+    def _step(self, panel: int, paths_of: _PathsOf, first_row: int) -> None:
         """Give one panel a Frank-Wolfe step, and bring the received signal up to date.
 
-        `paths_of` counts antennas from the row `first_row` of the stacked boresights.
+        `paths_of` counts antennas from the row `first_row` of the variables.
         """
         subproblem = self._subproblem
         received = self._received
-        pattern = subproblem.model.channel.pattern_at(subproblem.first_antenna[panel])
+        pattern = self._channel.pattern_at(subproblem.first_antenna[panel])
         directions, contributions = self._paths(panel, paths_of, first_row)
         # As pairs of real numbers, they are multiplied by the real amplitudes at half the cost.
         real_contributions = contributions.reshape(len(contributions), -1).view(float)

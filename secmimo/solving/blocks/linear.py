@@ -50,8 +50,8 @@ class _LinearPrecoder(Block):
     def update(self, state: State) -> State:
         model = state.model
         listeners = model.listeners
-        boresights = model.boresights(state.design)
-        matrix = model.matrix(boresights)
+        variables = model.variables(state.design)
+        matrix = model.matrix(variables)
 
         directions = np.zeros((model.antennas, model.columns), complex)
         gains = np.zeros(model.columns)
@@ -68,7 +68,7 @@ class _LinearPrecoder(Block):
             powers = _water_filling(gains, np.repeat(listeners.weights, model.streams))
         else:
             powers = _equal_powers(gains)
-        design = model.design(directions * np.sqrt(powers), boresights)
+        design = model.design(directions * np.sqrt(powers), variables)
         return state.with_design(repair.shrink(state.problem, design))
 
     def _nulled_rows(self, problem: Problem) -> int:

@@ -3,25 +3,15 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from secmimo import checks
 from secmimo.model.gradient_check import is_flat
 from secmimo.solving.blocks.base import State
-from secmimo.solving.blocks.joint import CompiledBlock, JointAscent, improved, local_search
+from secmimo.solving.blocks.compiled import SearchBlock, improved, local_search
+from secmimo.solving.blocks.joint import JointAscent
 from secmimo.solving.initial import start_design
 from secmimo.solving.starts import unserved
 from secmimo.variables.design import Design
 
 _RANKING = 0.1  # the gradient at which a signal is good enough to compare; `JointAscent` refines it
-
-
-@dataclass
-class SearchBlock(CompiledBlock):
-    """A block whose search the one setting `effort` scales."""
-
-    effort: float = 1.0
-
-    def __post_init__(self) -> None:
-        checks.number("effort", self.effort, 0, 1000)
 
 
 @dataclass
@@ -33,41 +23,48 @@ class MultiStart(SearchBlock):
     """
 
     def update(self, state: State) -> State:
-        from secmimo.solving.ascent import multistart, refinement
+        from secmimo.solving.search.refinement import solve_signal
+        from secmimo.solving.search.rounds import Rounds, ascend
 
-        if state.residual is not None:
+        if state.residual is not None:  # the search has ended, and its winner is refined
             return state
-        search, key = local_search(state), (MultiStart, state.problem)
-        if state.iteration == 0 or key not in state.workspace:
-            state.workspace[key] = multistart.Rounds(search, self.effort, state.rng)
-            for design in self._starts(state):
-                point = multistart.ascend(search, design, state.rng)
-                state = improved(state, refinement.solve_signal(search, point, _RANKING))
-        elif state.workspace[key].settled:
+        search = local_search(state)
+        key = MultiStart, state.problem
+        rounds = state.workspace.get(key)
+        if state.iteration == 0 or rounds is None:
+            rounds = state.workspace[key] = Rounds(search, self.effort, state.rng)
+            for design in self._first_designs(state):
+                point = ascend(search, design, state.rng)
+                state = improved(state, solve_signal(search, point, _RANKING))
+        elif rounds.settled:
             return state
         else:
-            winner = state.workspace[key].improve(search.enter(state.design))
-            state = improved(state, refinement.solve_signal(search, winner, _RANKING))
-        return replace(state, exploring=not state.workspace[key].settled)
+            winner = rounds.improve(search.enter(state.design))
+            state = improved(state, solve_signal(search, winner, _RANKING))
+        return replace(state, exploring=not rounds.settled)
 
-    def _starts(self, state: State) -> Iterator[Design]:
+    def _first_designs(self, state: State) -> Iterator[Design]:
         """The designs from which the first iteration ascends."""
-        problem, design, model = state.problem, state.design, state.model
-        if local_search(state).layout.sampled and self.effort:
+        problem = state.problem
+        design = state.design
+        model = state.model
+        if self.effort and local_search(state).packed.robust_objective is not None:
             # The basin is found sooner without errors.
-            plain = State(problem=replace(problem, uncertainty=None), design=design, rng=state.rng)
-            yield explore(plain, self.effort).design
+            nominal = replace(problem, uncertainty=None)
+            yield explore(State(problem=nominal, design=design, rng=state.rng), self.effort).design
             return
+
         yield design
         if unserved(model, design).size:  # no gradient leads to such a receiver
             yield start_design(problem)
-        if model.goal.kind == "term" and is_flat(model.goal.term, model.read(design)):
+        if model.goal.is_function and is_flat(model.goal.term, model.read(design)):
             yield start_design(problem, "upright")  # it may read a listener behind the antennas
 
 
 def explore(state: State, effort: float) -> State:
     """All that `MultiStart` and `JointAscent` would do from the state, for use inside a block."""
-    state = replace(state, iteration=0, residual=None)
-    while (state := MultiStart(effort).update(replace(state, exploring=False))).exploring:
-        state = replace(state, iteration=state.iteration + 1)
+    multistart = MultiStart(effort)
+    state = multistart.update(replace(state, iteration=0, residual=None, exploring=False))
+    while state.exploring:
+        state = multistart.update(replace(state, iteration=state.iteration + 1, exploring=False))
     return JointAscent().update(state)

@@ -12,12 +12,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from secmimo.model.terms import TermLimit
-from secmimo.model.view import Reading
+from secmimo.links.channel import Variables
+from secmimo.model.limits import TermLimit
+from secmimo.model.view_arrays import ViewArrays
 from secmimo.solving import repair
 from secmimo.solving.blocks.base import State
 from secmimo.solving.blocks.orientation import OrientationBlock
 from secmimo.solving.blocks.weights import fitted_surrogate
+from secmimo.variables.boresights import Boresights
+from secmimo.variables.design import BORESIGHTS
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Complex, Real, adjoint, energy
 
@@ -55,8 +58,8 @@ class OrientationSubproblem:
         start: (P, 3) the panels' boresights in the state.
         moving: The numbers of the panels that the block may turn.
         regions: Where each panel may point.
-        panel_of: (A,) the panel of each row of the stacked boresights.
-        first_antenna: (P,) the first such row of each panel.
+        panel_of: (A,) the panel of each antenna.
+        first_antenna: (P,) the first antenna of each panel.
         transmits: (P,) whether a panel belongs to the transmitter.
     """
 
@@ -66,15 +69,17 @@ class OrientationSubproblem:
         self._objective = fitted_surrogate(state) if block.needs_weights else model.listeners
         self.model = model
         self.listeners = model.listeners
-        self.regions = model.mount.regions
-        self.panel_of = model.mount.motor
-        self.first_antenna = model.mount.leader
+        group: Boresights = model.space[BORESIGHTS]
+        self._panels = group.panels
+        self._variables = model.variables(state.design)
+        self.regions = group.regions
+        self.panel_of = group.panels.of_antenna
+        self.first_antenna = group.panels.leader
         self.transmits = self.first_antenna < model.antennas
         self.signal = model.signal(state.design)
-        self.start = model.boresights(state.design)[self.first_antenna]
+        self.start = self._variables[BORESIGHTS.name][self.first_antenna]
 
-        is_boresight = self.first_antenna < model.mounted  # the other rows stand for rolls
-        may_turn = model.mount.free & is_boresight
+        may_turn = group.free_panels.copy()
         if block.side == "transmitter":
             may_turn &= self.transmits
         elif block.side == "receivers":
@@ -86,7 +91,7 @@ class OrientationSubproblem:
 
         `xp` is numpy, or autograd.numpy for a result that autograd can trace.
         """
-        matrix = self.model.channel.matrix(boresights[..., self.panel_of, :], xp)
+        matrix = self.model.channel.matrix(self._variables_at(boresights), xp)
         return matrix @ self.signal
 
     def terms(self, received: Complex, xp: Any = np) -> Real:
@@ -106,8 +111,8 @@ class OrientationSubproblem:
         """The Euclidean gradient (P, 3) of L = the sum of weights (D,) times terms."""
         grad_received = self.grad_received(self.received(boresights), weights)
         grad_matrix = grad_received @ adjoint(self.signal)  # the paper's G above its G_e
-        grad_antennas = self.model.channel.pull_back(boresights[self.panel_of], grad_matrix)
-        return self.model.mount.gather(grad_antennas)
+        grad_variables = self.model.channel.pull_back(self._variables_at(boresights), grad_matrix)
+        return self._panels.sum(grad_variables[BORESIGHTS.name])
 
     def accept(self, boresights: Real) -> State:
         """The state turned to the boresights, or as far towards them as keeps every constraint.
@@ -120,13 +125,17 @@ class OrientationSubproblem:
                 break
 
             corrected = self._within_users_limits(boresights)
-            design = self.model.design(self.signal, corrected[self.panel_of])
+            design = self.model.design(self.signal, self._variables_at(corrected))
             is_better = corrected is boresights or self._loss(corrected) < start_loss
             if is_better and repair.feasible(self._state.problem, design):
                 return self._state.with_design(design)
 
             boresights = self._project(boresights + self.start)  # halfway back
         return self._state
+
+    def _variables_at(self, boresights: Real) -> Variables:
+        """The state's variables, with these boresights (..., P, 3) of the panels."""
+        return self._variables | {BORESIGHTS.name: boresights[..., self.panel_of, :]}
 
     def _loss(self, boresights: Real) -> Real:
         return self.listeners.loss(self.terms_at(boresights))
@@ -142,7 +151,7 @@ class OrientationSubproblem:
 
         Each step is Polyak's: it would bring the norm of the excess to zero if that were linear.
         """
-        limits = [limit for limit in self.model.term_limits.values() if limit.on_orientations]
+        limits = [limit for limit in self.model.term_limits.values() if limit.on_variables]
         if not limits:
             return boresights
 
@@ -157,18 +166,18 @@ class OrientationSubproblem:
 
     def _excess(self, limits: list[TermLimit], boresights: Real) -> _Excess:
         """How far the panels' boresights break these limits, and the gradient of that."""
-        reading = Reading(self.model, self.signal, boresights[self.panel_of])
+        arrays = ViewArrays(self.model, self.signal, self._variables_at(boresights))
         worst = 0.0
         squared_norm = 0.0
         gradient = np.zeros(boresights.shape)
         for limit in limits:
             with np.errstate(all="ignore"):
-                values, backward = limit.term.trace(reading)
+                values, backward = limit.term.trace(arrays)
                 scale = limit.scale(self.model)
                 excess = np.nan_to_num((values - limit.limits) / scale)
                 to_remove = np.where(excess > 0, excess + _INSET, 0)
-                _, grad_antennas = reading.pull_back(backward(to_remove / scale))
-                gradient += self.model.mount.gather(grad_antennas)
+                grad = arrays.pull_back(backward(to_remove / scale))
+                gradient += self._panels.sum(grad.variables[BORESIGHTS.name])
             squared_norm += to_remove @ to_remove
             worst = max(worst, excess.max())
         return _Excess(

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
+from secmimo.model.rates import LossGroup
 from secmimo.solving.blocks.approximation import ConvexApproximation
 from secmimo.solving.blocks.base import State
 from secmimo.solving.blocks.signal_subproblem import SignalSubproblem
@@ -21,7 +22,7 @@ _MAX_SOLVES = 5
 # The last compiled program of each thread, as CVXPY problems are not thread-safe.
 _last_compiled = threading.local()
 
-Groups = list[tuple[slice, float]]
+Groups = list[LossGroup]
 """The objective is the sum, over these (terms, share), of share times the largest of the terms."""
 
 

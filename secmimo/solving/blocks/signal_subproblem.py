@@ -63,7 +63,7 @@ def pose(
     model = state.model
     listeners = model.listeners
     surrogate = fitted_surrogate(state)
-    matrix = model.matrix(model.boresights(state.design))
+    matrix = model.matrix(model.variables(state.design))
     if other_channels is None:
         basis = np.eye(model.antennas, dtype=complex)
     else:
@@ -115,7 +115,7 @@ def accept(state: State, subproblem: SignalSubproblem, signal: Complex) -> State
     A solver's tolerance can leave its answer slightly infeasible, or worse than the start.
     """
     model = state.model
-    design = model.design(signal, model.boresights(state.design))
+    design = model.design(signal, model.variables(state.design))
     design = repair.retreat(state.problem, design, state.design)
 
     signals = np.stack([model.signal(design), model.signal(state.design)])

@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 from secmimo.solving.blocks.base import State
 from secmimo.solving.blocks.codebook import CodebookSearch
-from secmimo.solving.blocks.multistart import SearchBlock, explore
+from secmimo.solving.blocks.compiled import SearchBlock
+from secmimo.solving.blocks.multistart import explore
 
 
 @dataclass
@@ -18,4 +19,6 @@ class SplitAscent(SearchBlock):
     def update(self, state: State) -> State:
         if state.iteration:
             return state
-        return replace(explore(CodebookSearch(self.effort).update(state), self.effort), iteration=0)
+        state = CodebookSearch(self.effort).update(state)
+        state = explore(state, self.effort)
+        return replace(state, iteration=0)

@@ -13,7 +13,8 @@ import numpy as np
 from secmimo import checks
 from secmimo.errors import InputError
 from secmimo.model.model import Model
-from secmimo.report.result import Result, design_and_scheme
+from secmimo.report.evaluation import design_and_scheme
+from secmimo.report.result import Result
 from secmimo.solving.certificate.pair import pair_bound
 from secmimo.solving.certificate.program import MeanRate, Pair
 from secmimo.statement.baselines import scored_on
@@ -65,7 +66,7 @@ def _bound_in_nats(model: Model, design: Design, evaluations: int) -> float:
     from secmimo.solving.certificate.reduction import limited_bound
 
     listeners = model.listeners
-    matrix = model.matrix(model.boresights(design))
+    matrix = model.matrix(model.variables(design))
     channels = np.split(matrix, listeners.edges[1:-1])
     receivers = channels[: listeners.receivers]
     deaf = np.zeros((1, model.antennas), complex)

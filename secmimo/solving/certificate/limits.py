@@ -50,7 +50,7 @@ def usable_limits(model: Model, design: Design, *, with_noise: bool) -> Covarian
             reading = model.read(design)
             limits_in_watts = np.broadcast_to(limit.limits, len(limit.links))
             for link, watts in zip(limit.links, limits_in_watts, strict=True):
-                channel = reading[model.listener(link)]
+                channel = reading[model.links.channel_to(link)]
                 most_received_noise = uncounted_noise * np.linalg.norm(channel, 2) ** 2
                 received.append(np.sqrt(power / (watts + most_received_noise)) * channel)
     return CovarianceLimits(sent=sparse.csr_array(sparse.vstack(sent)), received=received)

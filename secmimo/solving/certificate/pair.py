@@ -36,8 +36,9 @@ def _smallest_equivalent(pair: Pair) -> Pair:
 
 def _searched_precoders(pair: Pair, max_evaluations: int) -> list[Complex]:
     """The precoders (n, streams) after each stage of a local search without artificial noise."""
-    from secmimo.solving.ascent.loading import load  # loads numba
-    from secmimo.solving.ascent.local import EXACT, LocalSearch
+    from secmimo.solving.search.loading import load  # loads numba
+    from secmimo.solving.search.local import LocalSearch
+    from secmimo.solving.search.stages import EXACT
 
     load()
     streams = min(len(pair.receiver), checks.MAX_STREAMS)
@@ -45,9 +46,9 @@ def _searched_precoders(pair: Pair, max_evaluations: int) -> list[Complex]:
         pair.receiver, pair.eavesdropper, power=1, noise=1, streams=streams
     )
     search = LocalSearch(problem)
-    point = search.enter(start_design(problem, "aimed"), noise=False)
+    point = search.enter(start_design(problem, "aimed"), keep_noise=False)
 
-    stages = [EXACT._replace(hold_power=True), EXACT, EXACT._replace(blur=0.0)]
+    stages = [EXACT._replace(hold_power=True), EXACT, EXACT._replace(smoothing=0.0)]
     evaluations_per_stage = max(max_evaluations // len(stages), 1)
     precoders = []
     for stage in stages:

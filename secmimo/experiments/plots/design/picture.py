@@ -12,7 +12,8 @@ from secmimo.experiments.plots.design.radiation import draw_radiation
 from secmimo.experiments.plots.design.scene import draw_scene
 from secmimo.experiments.plots.figure import PaperFigure
 from secmimo.io.atomic import FilePath, atomic_write, check_target
-from secmimo.report.result import Result, design_and_scheme, evaluate
+from secmimo.report.evaluation import design_and_scheme, evaluate
+from secmimo.report.result import Result
 from secmimo.statement.baselines import scored_on
 from secmimo.statement.problem import Problem
 from secmimo.variables.design import Design

@@ -13,8 +13,7 @@ from secmimo.experiments.plots.design.common import (
     signal_parts,
     strongest_paths,
 )
-from secmimo.links import rolls
-from secmimo.links.field_channel import respond
+from secmimo.links.two_angle_channel import element_frames, respond
 from secmimo.scene.field_patterns import TwoAnglePattern
 from secmimo.scene.nodes import Array, Paths
 from secmimo.statement.problem import Problem
@@ -78,13 +77,14 @@ def eirp(problem: Problem, design: Design, directions: Real) -> Real:
 def _antenna_amplitudes(problem: Problem, design: Design, directions: Real) -> Any:
     """The transmit antennas' fields (components, L, N): x, y and z if polarised, or else one."""
     model = problem.model
-    pattern = model.channel.pattern
-    boresights = model.boresights(design)
+    pattern = model.channel.tx_pattern
+    variables = model.variables(design)
+    boresights = variables["boresights"]
     if not isinstance(pattern, TwoAnglePattern):
         cosines = directions @ boresights[: model.antennas].T
         return pattern.amplitude(cosines)[None]
 
-    frames = rolls.frames(boresights)[: model.antennas]
+    frames = element_frames(boresights, variables["rolls"])[: model.antennas]
     # A response holds the field's three components, and then its norm.
     responses = np.moveaxis(respond(pattern, frames, directions[:, None]), -1, 0)
     return responses[:3] if pattern.polarised else responses[3:]

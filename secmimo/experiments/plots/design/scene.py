@@ -11,7 +11,8 @@ import numpy as np
 from secmimo import checks
 from secmimo.errors import InputError
 from secmimo.experiments.plots.design.common import MARKERS, nodes_with_roles, strongest_paths
-from secmimo.report.result import Result, design_and_scheme
+from secmimo.report.evaluation import design_and_scheme
+from secmimo.report.result import Result
 from secmimo.scene.nodes import Array, Node, Paths, link_array
 from secmimo.statement.problem import Problem
 from secmimo.variables.design import Design

@@ -1,0 +1,193 @@
+"""Batches of sampled errors, and the signal that is received under them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from secmimo import checks
+from secmimo.errors import InputError
+from secmimo.links.channel import Channel, Variables
+from secmimo.model.system import System
+from secmimo.scene.nodes import Array, Link
+from secmimo.variables.design import BORESIGHTS
+from secmimo_solvers import caps
+from secmimo_solvers.arrays import Complex, Index, Real
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Errors:
+    """What an error model of your own draws. The first axis counts the samples; None is no error.
+
+    The nodes of one kind are stacked in their order, with M and Q antennas in all.
+
+    Attributes:
+        tx_pointing: (samples, N, 3). Its part across each boresight is added to that, and the sum
+            is normalised.
+        rx_pointing: (samples, M, 3), likewise.
+        places: (samples, J, 3) metres from each eavesdropper's position, in global axes.
+        receivers: (samples, M, N) complex, added to each receiver's matrix in units of the root
+            mean square of its entries.
+        eavesdroppers: (samples, Q, N), likewise.
+        tx_gains: (samples, N) complex factors on what each antenna sends.
+    """
+
+    tx_pointing: ArrayLike | None = None
+    rx_pointing: ArrayLike | None = None
+    places: ArrayLike | None = None
+    receivers: ArrayLike | None = None
+    eavesdroppers: ArrayLike | None = None
+    tx_gains: ArrayLike | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Batch:
+    """S samples of all errors. An error that none of them has is an array without samples.
+
+    Attributes:
+        size: S.
+        channel: The stacked channel. If eavesdroppers move, it has rows for all their places.
+        rows: (S or 0, R) each sample's rows of that channel.
+        pointing: (S or 0, A, 3) offsets of the boresights.
+        additive: (S or 0, R, N) errors of the matrix, over each node's root-mean-square entry.
+        gains: (S or 0, N) factors on what each antenna sends.
+    """
+
+    size: int
+    channel: Channel
+    rows: Index
+    pointing: Real
+    additive: Complex
+    gains: Complex
+
+    def received(
+        self, system: System, variables: Variables, signal: Complex, root: Complex | None = None
+    ) -> Complex:
+        """The received signal (S or 1, R, columns) in each sample.
+
+        Args:
+            root: The matrix of the signal's `SignalRoot`, if the additive errors are to act on it.
+        """
+        matrices = self._matrices(system, variables)
+        sent = self.gains[..., None] * signal if len(self.gains) else signal
+        received = _stack_times(matrices, sent)
+        if not len(self.additive):
+            return received
+
+        leaking = sent if root is None else root
+        leaks = _stack_times(self.additive[..., : leaking.shape[-2]], leaking)
+        return np.asarray(received + _rms_entries(system, matrices)[..., None] * leaks)
+
+    def _matrices(self, system: System, variables: Variables) -> Complex:
+        """The channel matrices (S or 1, R, N) with the errors of pointing and of places."""
+        if len(self.pointing):
+            boresights = variables[BORESIGHTS.name]
+            mispointed = caps.unit(boresights + caps.tangent(boresights, self.pointing))
+            variables = variables | {BORESIGHTS.name: mispointed}
+        channel = self.channel.take(self.rows) if len(self.rows) else self.channel
+        return channel.matrix(variables).reshape(-1, *system.channel.fixed.shape)
+
+
+def make_batch(system: System, size: int, drawn: list[Errors]) -> Batch:
+    """The errors that several models drew for `size` samples, checked and added up."""
+    rows, antennas = system.channel.fixed.shape
+    split = system.listeners.split
+    eavesdroppers = len(system.nodes) - system.listeners.receivers
+
+    def total(dtype: type, shape: tuple[int, ...], **places: slice) -> Any:
+        return _sum_of_fields(drawn, np.zeros((size, *shape), dtype), places)
+
+    with checks.located("errors: "):
+        pointing = total(
+            float,
+            (system.space.antennas, 3),
+            tx_pointing=slice(antennas),
+            rx_pointing=slice(antennas, None),
+        )
+        additive = total(
+            complex, (rows, antennas), receivers=slice(split), eavesdroppers=slice(split, None)
+        )
+        gains = total(complex, (antennas,), tx_gains=slice(None))
+        places = total(float, (eavesdroppers, 3), places=slice(None))
+    if len(pointing) and not system.rotatable:
+        raise InputError("pointing: given channel matrices have no antennas that could be off")
+
+    channel = system.channel
+    sample_rows = np.zeros((0, rows), np.intp)
+    if places.size:
+        channel, sample_rows = _with_moved_eavesdroppers(system, places)
+    return Batch(
+        size=size,
+        channel=channel,
+        rows=sample_rows,
+        pointing=pointing,
+        additive=additive,
+        gains=gains,
+    )
+
+
+def _sum_of_fields(drawn: list[Errors], total: Any, places: dict[str, slice]) -> Any:
+    """Add each named field of the errors to its place along the second axis of `total`.
+
+    If no model has drawn any of these fields, the result has no samples.
+    """
+    check = checks.complex_ if np.iscomplexobj(total) else checks.real
+    is_drawn = False
+    for errors in drawn:
+        for name, place in places.items():
+            value = getattr(errors, name)
+            if value is not None:
+                total[:, place] += check(name, value, *total[:, place].shape)
+                is_drawn = True
+    return total if is_drawn else total[:0].copy()
+
+
+def _with_moved_eavesdroppers(system: System, places: Real) -> tuple[Channel, Index]:
+    """One channel for all places (S, J, 3) of the eavesdroppers, and each sample's rows (S, R).
+
+    In it, each eavesdropper is one large array that has its elements at all its places.
+    """
+    samples = len(places)
+    receivers = system.listeners.receivers
+    split = system.listeners.split
+    propagation = system.links.propagation
+
+    links: dict[str, Link] = {}
+    for k, node in enumerate(system.nodes[:receivers]):
+        links[f"receivers[{k}]"] = node.link
+    scales = system.links.scales[:split]
+    rows = [np.tile(np.arange(split), (samples, 1))]
+
+    for j, node in enumerate(system.nodes[receivers:]):
+        array = node.link
+        if not isinstance(array, Array):
+            raise InputError(f"eavesdroppers[{j}]: has no position to be uncertain about")
+        offsets = places[:, j, None] + array.offsets(propagation.wavelength)
+        elements = offsets.reshape(-1, 3) @ array.rotation
+        links[f"eavesdroppers[{j}]"] = Array(
+            None, array.position, array.rotation, elements=elements, pattern=array.pattern
+        )
+        rows.append(scales.size + np.arange(len(elements)).reshape(samples, -1))
+        own_scales = system.links.scales[system.rows[receivers + j]]
+        scales = np.concatenate([scales, np.tile(own_scales, samples)])
+
+    return propagation.channel(links, receivers).scaled(scales), np.hstack(rows)
+
+
+def _rms_entries(system: System, matrices: Complex) -> Real:
+    """(S, R) for each row of the matrices (S, R, N), the root mean square of its node's entries."""
+    firsts = [rows.start for rows in system.rows]
+    sizes = np.array([node.size for node in system.nodes])
+    energies = np.add.reduceat(np.vecdot(matrices, matrices).real, firsts, axis=-1)
+    return np.asarray(np.sqrt(energies / (sizes * system.antennas)).repeat(sizes, axis=-1))
+
+
+def _stack_times(stack: Complex, right: Complex) -> Complex:
+    """stack @ right. For a single `right`, one tall product is quicker than many small ones."""
+    if right.ndim > 2:
+        return stack @ right
+    tall = stack.reshape(-1, len(right))
+    return (tall @ right).reshape(*stack.shape[:2], -1)

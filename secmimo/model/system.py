@@ -1,0 +1,183 @@
+"""What a design does in one problem, whatever the objective and the limits: its signal and rates.
+
+Solvers work at unit power and unit noise. Their `signal` is X = [W, We] / sqrt(budget), of shape
+(N, columns + r), and their `variables` are one array for each kind of variable.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from secmimo import checks
+from secmimo.errors import InputError
+from secmimo.links.channel import Channel, Variables
+from secmimo.model.links import Links
+from secmimo.model.rates import Listeners
+from secmimo.scene.nodes import Array, Node, Paths, as_link
+from secmimo.variables.design import BORESIGHTS, Design, unchecked_design
+from secmimo.variables.space import VariableSpace
+from secmimo_solvers.arrays import Complex, Real, energy
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class System:
+    """The links, the variables and the rates of one problem. Terms are bound to it.
+
+    Attributes:
+        power: The budget, watts.
+        links: The channels.
+        space: The variables and their allowed sets.
+        listeners: Who decodes what.
+    """
+
+    power: float
+    links: Links
+    space: VariableSpace
+    listeners: Listeners
+    # A block compares two designs, and the orchestrator then scores the better one again.
+    _last_rates: dict[Design, Real] = field(default_factory=dict, init=False)
+
+    # Short names for what is read everywhere.
+
+    @property
+    def antennas(self) -> int:
+        """N, the number of transmit antennas."""
+        return self.links.propagation.antennas
+
+    @property
+    def streams(self) -> int:
+        """d, the number of streams of each message."""
+        return self.listeners.streams
+
+    @property
+    def columns(self) -> int:
+        """The number of columns of the precoder: the streams of all messages."""
+        return self.listeners.messages * self.listeners.streams
+
+    @property
+    def nodes(self) -> tuple[Node, ...]:
+        """The receivers, and then the eavesdroppers."""
+        return self.links.nodes
+
+    @property
+    def rows(self) -> list[slice]:
+        """Each node's rows of the stacked channel."""
+        return self.links.rows
+
+    @property
+    def channel(self) -> Channel:
+        """The stacked channel at unit power and unit noise."""
+        return self.links.channel
+
+    @property
+    def rotatable(self) -> bool:
+        """Whether the nodes' channels depend on any variable. If not, a design states none."""
+        return self.links.rotatable
+
+    # Between a user's design and a solver's arrays.
+
+    def signal(self, design: Design) -> Complex:
+        """A design's signal X = [W, We] / sqrt(budget)."""
+        sent = np.concatenate([design.precoder, design.artificial_noise], axis=1)
+        return sent / math.sqrt(self.power)
+
+    def variables(self, design: Design) -> Variables:
+        """A design's variables. Those that it does not state are at rest."""
+        return self.space.read(design)
+
+    def design(self, signal: Complex, variables: Variables) -> Design:
+        """The design with this signal and these variables: the inverse of the two methods above."""
+        if not math.isfinite(energy(signal) + sum(map(energy, variables.values()))):
+            raise InputError("design: must be finite")
+
+        sent = self.power**0.5 * signal.astype(complex, copy=False)
+        precoder = sent[:, : self.columns]
+        noise = sent[:, self.columns :]
+        if not noise.size:
+            noise = np.zeros((self.antennas, 1), complex)
+        stated = self.space.to_state(variables) if self.rotatable else {}
+        return unchecked_design(precoder, noise, stated)
+
+    def check(self, design: Design) -> None:
+        """Refuse a design whose sizes do not fit this problem."""
+        checks.instance("design", design, Design)
+        wanted = self.antennas, self.columns
+        if design.precoder.shape != wanted:
+            message = f"precoder: expected shape {wanted}, got {design.precoder.shape}"
+            if design.precoder.T.shape == wanted:
+                message += "; transpose it"
+            raise InputError(message)
+        if not energy(self.signal(design)) < 10 ** (checks.MAX_SNR_DB / 10):
+            raise InputError(f"precoder: sends {design.power:g} W of a {self.power:g} W budget")
+
+        # A design holds all its variables to the sizes of its orientations.
+        if design.rx_orientations is None:
+            if self.rotatable:
+                raise InputError("tx_orientations: are missing, and this problem's antennas turn")
+            return
+        sizes = [len(rows) for rows in design.rx_orientations]
+        wanted_sizes = list(self.space.sizes[1:])
+        if sizes != wanted_sizes:
+            raise InputError(f"rx_orientations: expected {wanted_sizes} rows, got {sizes}")
+
+    # What a design achieves.
+
+    def matrix(self, variables: Variables) -> Complex:
+        """The stacked channel matrix H (R, N) at unit power and unit noise."""
+        return self.links.matrix(variables)
+
+    def received(self, design: Design) -> Complex:
+        """The received signal H X, padded as `Listeners` takes it: (D, rows, columns)."""
+        return self.listeners.pad(self.matrix(self.variables(design)) @ self.signal(design))
+
+    def rates(self, design: Design) -> Real:
+        """The rate (D,) of each decoder in bit/s/Hz."""
+        recent = self._last_rates
+        rates = recent.get(design)
+        if rates is None:
+            rates = self.listeners.rates(self.received(design)) / math.log(2)
+            latest = list(recent.items())[-1:]
+            checks.store(self, _last_rates=dict([*latest, (design, rates)]))
+        return rates.copy()
+
+    def channels(self, design: Design) -> Channels:
+        """A design's channel matrices in physical units."""
+        return Channels(self, self.variables(design))
+
+
+class Channels:
+    """A problem's channel matrices at one set of orientations, as plain amplitude gains."""
+
+    def __init__(self, scene: Any, boresights: Real | Variables) -> None:
+        self._system: System = scene if isinstance(scene, System) else scene.model
+        if isinstance(boresights, dict):
+            self._variables = boresights
+        else:
+            self._variables = self._system.space.rest | {BORESIGHTS.name: boresights}
+
+    @property
+    def receivers(self) -> tuple[Complex, ...]:
+        """One (M, N) for each receiver."""
+        return self._matrices[: self._system.listeners.receivers]
+
+    @property
+    def eavesdroppers(self) -> tuple[Complex, ...]:
+        """One (Q, N) for each eavesdropper."""
+        return self._matrices[self._system.listeners.receivers :]
+
+    def to(self, link: Array | Paths | ArrayLike) -> Complex:
+        """(antennas, N) to any other listener with upright antennas."""
+        channel = self._system.links.propagation.channel({"link": as_link("link", link)})
+        return channel.matrix(self._variables)
+
+    @cached_property
+    def _matrices(self) -> tuple[Complex, ...]:
+        links = self._system.links
+        stacked = links.matrix(self._variables) / links.scales[:, None]
+        return tuple(stacked[rows] for rows in links.rows)

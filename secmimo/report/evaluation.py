@@ -1,0 +1,130 @@
+"""What a design achieves, computed from the design alone and never taken from a solver."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from secmimo import checks
+from secmimo.errors import InputError
+from secmimo.model.limits import TOLERANCE
+from secmimo.model.sampling import ASSESSMENT, Sampler
+from secmimo.report.assessment import Assessment
+from secmimo.report.result import ConstraintReport, Evaluation, Result
+from secmimo.scene.nodes import Node
+from secmimo.statement.baselines import held_upright, scored_on
+from secmimo.statement.problem import Problem
+from secmimo.statement.violations import violations
+from secmimo.variables.design import Design
+from secmimo_solvers.arrays import energy
+
+_FRESH_SAMPLES = 1000  # which give a mean to about 0.05 bit/s/Hz
+_FRESH_IN_OUTAGE = 50  # fresh samples below a percentile, at least
+
+
+def evaluate(problem: Problem, design: Design | Result) -> Evaluation:
+    """The rates and slacks of any design, feasible or not.
+
+    Args:
+        problem: Under its uncertainty, the design is also assessed on fresh samples.
+        design: A design, or a result. A result is evaluated as its scheme was solved: with the
+            flat pattern of "isotropic", and without pointing errors on antennas held upright.
+    """
+    checks.instance("problem", problem, Problem)
+    design, scheme = design_and_scheme(design)
+    return evaluate_scheme(scheme, problem, design)
+
+
+def design_and_scheme(given: Design | Result) -> tuple[Design, str]:
+    """The design and the scheme of a result. A design alone counts as "proposed"."""
+    if isinstance(given, Result):
+        return given.design, given.scheme
+    if not isinstance(given, Design):
+        raise InputError(f"design: expected a Design or a Result, got {checks.brief(given)}")
+    return given, "proposed"
+
+
+def evaluate_scheme(scheme: str, problem: Problem, design: Design) -> Evaluation:
+    """What a design achieves on the antennas of the scheme that it was made for."""
+    problem = scored_on(scheme, problem)
+    nominal = _without_errors(problem, design)
+    if problem.uncertainty is None:
+        return nominal
+    held = held_upright(scheme, problem.model, design)
+    return _under_errors(nominal, problem.uncertainty.bind(problem.model, held))
+
+
+def _without_errors(problem: Problem, design: Design) -> Evaluation:
+    """The evaluation at the nominal channels."""
+    model = problem.model
+    model.check(design)
+    rates = model.rates(design)
+    receivers = len(problem.receivers)
+    secrecy = np.maximum(model.listeners.secrecy(rates), 0)
+    objective = model.objective(model.nominal_score(design))
+
+    reports = [
+        ConstraintReport(name=type(constraint).__name__, slack=constraint.slack(problem, design))
+        for constraint in problem.constraints
+    ]
+    excesses = violations(problem, design)
+    return Evaluation(
+        design=design,
+        secrecy_rate=float(model.listeners.total(secrecy)),
+        secrecy_rates=secrecy,
+        receiver_rates=rates[:receivers],
+        eavesdropper_rates=rates[receivers:],
+        objective=objective,
+        objective_name=model.goal.name,
+        objective_unit=model.goal.unit,
+        constraints=tuple(reports),
+        violations={name: excess for name, excess in excesses.items() if excess > TOLERANCE},
+        messages=problem.messages,
+        setting=_setting(problem, design),
+    )
+
+
+def _under_errors(nominal: Evaluation, sampler: Sampler) -> Evaluation:
+    """The evaluation with an assessment on fresh samples, which also give its objective."""
+    outage = sampler.outage
+    count = max(_FRESH_SAMPLES, math.ceil(_FRESH_IN_OUTAGE / (outage or 1)))
+    secrecy = sampler.secrecy(nominal.design, sampler.batches(count, sampler.seed, ASSESSMENT))
+    assessment = Assessment(sampler.system.listeners.total(secrecy), secrecy)
+    if not sampler.goal.counts_rates:
+        return replace(nominal, assessment=assessment)
+
+    objectives = sampler.objectives(nominal.design, secrecy)
+    if outage is None:
+        objective = objectives.mean()
+        name = f"mean {nominal.objective_name}"
+    else:
+        objective = np.quantile(objectives, outage)
+        name = f"{nominal.objective_name} at {100 * outage:g}% outage"
+    return replace(nominal, assessment=assessment, objective=float(objective), objective_name=name)
+
+
+def _setting(problem: Problem, design: Design) -> str:
+    """The problem's sizes and its SNR in words, such as "N = 25, K = 1, M = 4, ..."."""
+    parts = [f"N = {problem.antennas}"]
+    parts.append(f"K = {len(problem.receivers)}")
+    parts.append(f"M = {_sizes(problem.receivers)}")
+    parts.append(f"J = {len(problem.eavesdroppers)}")
+    if problem.eavesdroppers:
+        parts.append(f"Q = {_sizes(problem.eavesdroppers)}")
+    parts.append(f"d = {problem.streams}")
+
+    # The SNR is that of the whole budget from one antenna, in the mean over the receivers' entries.
+    model = problem.model
+    to_receivers = model.matrix(model.variables(design))[: model.listeners.split]
+    snr = energy(to_receivers) / to_receivers.size
+    parts.append(f"SNR {10 * math.log10(snr):.1f} dB" if snr else "no SNR")
+    return ", ".join(parts)
+
+
+def _sizes(nodes: Sequence[Node]) -> str:
+    """The nodes' different numbers of antennas, such as "2 or 4"."""
+    sizes = sorted({node.size for node in nodes})
+    return " or ".join(map(str, sizes))

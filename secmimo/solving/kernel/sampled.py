@@ -1,0 +1,343 @@
+"""The objective in each sample of the errors: the compiled twin of `model/sampling.py`.
+
+In sample s, with that sample's pointing errors in H and its gains in X, the received signal is
+
+    Y = X H^H + (X additive[s]^H) rms,
+
+where `rms` scales each node's columns by the root mean square of the entries of its matrix. If the
+design comes with the root of its signal, the additive errors act on that in place of X.
+"""
+
+import math
+from typing import NamedTuple
+
+from secmimo.solving.kernel import channel, rates
+from secmimo.solving.kernel.channel import PackedChannel
+from secmimo.solving.kernel.nulling import TINY
+from secmimo.solving.kernel.records import Decoding, Rates
+from secmimo_solvers import dense, memory
+from secmimo_solvers.arrays import Complex, Index, Mask, Real
+from secmimo_solvers.jit import compiled, internal
+from secmimo_solvers.lagrangian import soft_maximum
+from secmimo_solvers.memory import complexes, flat, reals
+
+
+class Samples(NamedTuple):
+    """S samples of the errors, as in `Batch`. An error that none has is an array without samples.
+
+    Attributes:
+        pointing: (S or 0, A, 3) offsets of the boresights.
+        additive: (S or 0, R, N).
+        gains: (S or 0, N).
+        boresights_start: The place of the boresights in the flat vector of the variables.
+        node_edges: (K + J + 1,) the first row of each node, whether or not they collude.
+    """
+
+    pointing: Real
+    additive: Complex
+    gains: Complex
+    boresights_start: int
+    node_edges: Index
+
+
+class Scoring(NamedTuple):
+    """How a sample's received signal becomes its objective.
+
+    Attributes:
+        rate_weights: (entries, K + 1) of the goal's `Ratio`. The least entry counts.
+        decoder_priors: (D,) even ones, for the soft maxima over the nodes.
+        entry_priors: (entries,) even ones, for the soft minimum over the entries.
+        smoothing: Of the patterns' kink.
+        temperature: Of the soft maxima.
+        negative_slope: The factor on a negative secrecy rate; 0 would clip it.
+    """
+
+    decoding: Decoding
+    rate_weights: Real
+    decoder_priors: Real
+    entry_priors: Real
+    smoothing: float
+    temperature: float
+    negative_slope: float
+
+
+class SampledDesign(NamedTuple):
+    """A design, or a gradient with respect to it.
+
+    Attributes:
+        variables: (V,).
+        signal: (rows, N) X.
+        root: (rows, rows) the signal's `SignalRoot`, or empty.
+    """
+
+    variables: Real
+    signal: Complex
+    root: Complex
+
+
+class Tallies(NamedTuple):
+    """For each of S samples: whether it is wanted, its weight in the gradient, its objective."""
+
+    wanted: Mask
+    weights: Real
+    objectives: Real
+
+
+@compiled
+def evaluate(
+    work: Real,
+    packed_channel: PackedChannel,
+    samples: Samples,
+    scoring: Scoring,
+    design: SampledDesign,
+    tallies: Tallies,
+    grad: SampledDesign,
+) -> None:
+    """Write the objective of each wanted sample, and add the gradient of their weighted sum."""
+    count = tallies.wanted.size
+    # With only additive errors, all samples share their channel and their sent signal.
+    step = 1 if len(samples.pointing) or len(samples.gains) else count
+    for first in range(0, count, step):
+        if step > 1 or tallies.wanted[first]:
+            mark = memory.mark(work)
+            group = slice(first, first + step)
+            _evaluate_group(work, packed_channel, samples, group, scoring, design, tallies, grad)
+            memory.release(work, mark)
+
+
+class _Nominal(NamedTuple):
+    """What some samples share before their additive errors, or a gradient with respect to that.
+
+    Attributes:
+        received: (rows of the signal, R) X H^H.
+        rms: (R,) the root-mean-square entry of each row's node.
+        leaking: What the additive errors act on: the sent signal, or the root.
+    """
+
+    received: Complex
+    rms: Real
+    leaking: Complex
+
+
+@internal
+def _evaluate_group(
+    work: Real,
+    packed_channel: PackedChannel,
+    samples: Samples,
+    group: slice,
+    scoring: Scoring,
+    design: SampledDesign,
+    tallies: Tallies,
+    grad: SampledDesign,
+) -> None:
+    """`evaluate` for a group of samples that have the pointing errors and gains of their first."""
+    variables = _mispointed(work, samples, group.start, design.variables)
+    matrix = complexes(work, packed_channel.fixed.shape)
+    saved = channel.forward(work, packed_channel, variables, scoring.smoothing, matrix)
+    sent = _with_gains(work, samples, group.start, design.signal)
+    grad_sent = complexes(work, sent.shape)
+
+    nominal = _zero_nominal(work, len(matrix), design.root if design.root.size else sent)
+    grad_nominal = _zero_nominal(work, len(matrix), grad.root if design.root.size else grad_sent)
+    dense.times_adjoint(nominal.received, sent, matrix)
+    _write_rms(samples.node_edges, matrix, nominal.rms)
+
+    total_weight = 0.0
+    for s in range(group.start, group.stop):
+        if tallies.wanted[s]:
+            weight = tallies.weights[s]
+            objective = _sample(work, samples, s, weight, scoring, nominal, grad_nominal)
+            tallies.objectives[s] = objective
+            total_weight += weight
+    if total_weight == 0:
+        return
+
+    dense.add_product(grad_sent, grad_nominal.received, matrix)
+    _gains_backward(samples, group.start, grad_sent, grad.signal)
+    grad_matrix = complexes(work, matrix.shape)
+    dense.add_adjoint_product(grad_matrix, grad_nominal.received, sent)
+    _rms_backward(samples.node_edges, matrix, nominal.rms, grad_nominal.rms, grad_matrix)
+    grad_variables = reals(work, variables.shape)
+    channel.backward(work, packed_channel, saved, grad_matrix, grad_variables)
+    _mispointed_backward(samples, group.start, design.variables, variables, grad_variables)
+    dense.add_scaled(grad.variables, 1.0, grad_variables)
+
+
+@internal
+def _zero_nominal(work: Real, channel_rows: int, leaking: Complex) -> _Nominal:
+    """A `_Nominal` with this `leaking`, and zeros in its other fields."""
+    received = complexes(work, (len(leaking), channel_rows))
+    return _Nominal(received, reals(work, (channel_rows,)), leaking)
+
+
+@internal
+def _sample(
+    work: Real,
+    samples: Samples,
+    s: int,
+    weight: float,
+    scoring: Scoring,
+    nominal: _Nominal,
+    grad_nominal: _Nominal,
+) -> float:
+    """The objective with sample s's additive errors. Its gradient, times `weight`, is added."""
+    mark = memory.mark(work)
+    signal_rows, channel_rows = nominal.received.shape
+    leaks = complexes(work, nominal.received.shape)
+    received = complexes(work, nominal.received.shape)
+    if len(samples.additive):
+        dense.times_adjoint(leaks, nominal.leaking, samples.additive[s])
+    for c in range(signal_rows):
+        for r in range(channel_rows):
+            received[c, r] = nominal.received[c, r] + dense.scaled(nominal.rms[r], leaks[c, r])
+
+    grad_received = complexes(work, received.shape)
+    objective = _objective(work, scoring, received, grad_received)
+    dense.scale(grad_received, weight)
+    dense.add_scaled(grad_nominal.received, 1.0, grad_received)
+
+    if len(samples.additive) and weight != 0:
+        grad_leaks = grad_received  # overwritten entry by entry
+        for c in range(signal_rows):
+            for r in range(channel_rows):
+                grad_nominal.rms[r] += 2 * (grad_received[c, r].conjugate() * leaks[c, r]).real
+                grad_leaks[c, r] = dense.scaled(nominal.rms[r], grad_received[c, r])
+        dense.add_product(grad_nominal.leaking, grad_leaks, samples.additive[s])
+    memory.release(work, mark)
+    return objective
+
+
+@internal
+def _objective(work: Real, scoring: Scoring, received: Complex, grad_received: Complex) -> float:
+    """The soft minimum of rate_weights @ (clipped secrecy rates). Its gradient is added."""
+    decoding = scoring.decoding
+    decoders = scoring.decoder_priors.size
+    entries, secrecy_size = scoring.rate_weights.shape
+    found = Rates(reals(work, (decoders,)), reals(work, (secrecy_size,)))
+    shares = reals(work, (decoders,))
+    saved = rates.forward(
+        work, decoding, received, scoring.decoder_priors, scoring.temperature, found, shares
+    )
+
+    slopes = reals(work, (secrecy_size,))  # of the clipping
+    for k in range(secrecy_size):
+        slopes[k] = 1.0 if found.secrecy[k] > 0 else scoring.negative_slope
+        found.secrecy[k] *= slopes[k]
+
+    negated = reals(work, (entries,))
+    entry_weights = reals(work, (entries,))
+    for i in range(entries):
+        negated[i] = -dense.overlap(scoring.rate_weights[i], found.secrecy)
+    temperature = scoring.temperature * decoding.rate_unit
+    worst = soft_maximum(negated, scoring.entry_priors, temperature, entry_weights)
+
+    grad_rates = Rates(reals(work, (decoders,)), reals(work, (secrecy_size,)))
+    for i in range(entries):
+        for k in range(secrecy_size):
+            grad_rates.secrecy[k] += entry_weights[i] * scoring.rate_weights[i, k] * slopes[k]
+    rates.backward(work, decoding, saved, grad_rates, grad_received)
+    return -worst.value
+
+
+@internal
+def _mispointed(work: Real, samples: Samples, s: int, variables: Real) -> Real:
+    """A copy of the variables with the pointing errors of sample s, if the samples have any.
+
+    A boresight b with the offset e becomes b + e - (b . e) b, scaled to unit length.
+    """
+    changed: Real = reals(work, variables.shape)
+    dense.assign(changed, 1.0, variables)
+    if not len(samples.pointing):
+        return changed
+
+    for a in range(samples.pointing.shape[1]):
+        offset = samples.pointing[s, a]
+        boresight = changed[samples.boresights_start + 3 * a :]
+        along, length = _along_and_length(boresight, offset)
+        for axis in range(3):
+            boresight[axis] = (boresight[axis] * (1 - along) + offset[axis]) / length
+    return changed
+
+
+@internal
+def _mispointed_backward(
+    samples: Samples, s: int, variables: Real, mispointed: Real, grad_variables: Real
+) -> None:
+    """Turn a gradient for the `_mispointed` variables into one for the variables, in place."""
+    if not len(samples.pointing):
+        return
+    for a in range(samples.pointing.shape[1]):
+        start = samples.boresights_start + 3 * a
+        offset = samples.pointing[s, a]
+        boresight = variables[start : start + 3]
+        result = mispointed[start : start + 3]
+        grad = grad_variables[start : start + 3]
+        along, length = _along_and_length(boresight, offset)
+
+        # Through the scaling to unit length, and then through b (1 - b . e) + e.
+        radial = _dot(result, grad)
+        for axis in range(3):
+            grad[axis] = (grad[axis] - radial * result[axis]) / length
+        grad_along = -_dot(boresight, grad)
+        for axis in range(3):
+            grad[axis] = grad[axis] * (1 - along) + grad_along * offset[axis]
+
+
+@internal
+def _along_and_length(boresight: Real, offset: Real) -> tuple[float, float]:
+    """For a unit vector b and an offset e: b . e, and the length of b + e - (b . e) b."""
+    along = _dot(boresight, offset)
+    return along, math.sqrt(1 + _dot(offset, offset) - along * along)
+
+
+@internal
+def _dot(a: Real, b: Real) -> float:
+    """The inner product of the first three entries."""
+    return float(a[0] * b[0] + a[1] * b[1] + a[2] * b[2])
+
+
+@internal
+def _with_gains(work: Real, samples: Samples, s: int, signal: Complex) -> Complex:
+    """The signal with the gains of sample s, if the samples have any. X holds conjugates."""
+    if not len(samples.gains):
+        return signal
+    sent: Complex = complexes(work, signal.shape)
+    for c in range(len(signal)):
+        for n in range(signal.shape[1]):
+            sent[c, n] = signal[c, n] * samples.gains[s, n].conjugate()
+    return sent
+
+
+@internal
+def _gains_backward(samples: Samples, s: int, grad_sent: Complex, grad_signal: Complex) -> None:
+    """Add the gradient that passes through `_with_gains` to `grad_signal`."""
+    if not len(samples.gains):
+        dense.add_scaled(flat(grad_signal), 1.0, flat(grad_sent))
+        return
+    for c in range(len(grad_sent)):
+        for n in range(grad_sent.shape[1]):
+            grad_signal[c, n] += grad_sent[c, n] * samples.gains[s, n]
+
+
+@internal
+def _write_rms(node_edges: Index, matrix: Complex, rms: Real) -> None:
+    """Write, for each row of the channel, the root mean square of the entries of its node."""
+    for node in range(node_edges.size - 1):
+        block = matrix[node_edges[node] : node_edges[node + 1]]
+        value = math.sqrt(dense.overlap(block, block) / block.size + TINY)
+        for r in range(node_edges[node], node_edges[node + 1]):
+            rms[r] = value
+
+
+@internal
+def _rms_backward(
+    node_edges: Index, matrix: Complex, rms: Real, grad_rms: Real, grad_matrix: Complex
+) -> None:
+    """Add the gradient that passes through `_write_rms`: d rms / d conj(H) = H / (2 size rms)."""
+    for node in range(node_edges.size - 1):
+        rows = slice(node_edges[node], node_edges[node + 1])
+        block = matrix[rows]
+        factor = 0.0
+        for r in range(rows.start, rows.stop):
+            factor += grad_rms[r] / (2 * block.size * rms[r])
+        dense.add_scaled(grad_matrix[rows], factor, block)

@@ -1,0 +1,75 @@
+"""Units for values of unknown scale, measured so that no user has to scale anything."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from secmimo.solving.packing.packed_problem import PackedProblem
+from secmimo_solvers.arrays import Real
+from secmimo_solvers.lagrangian import Scaling
+
+_PROBES = 6  # random moves, which give the norm of each value's gradient to about 30%
+_NUDGE = 1e-4  # of each coordinate in such a move
+_KNEE = 3.0  # units from the limit, beyond which an excess grows as a logarithm
+_FINEST = 1e-3  # of a limit: the least unit, for a value that is flat where it is measured
+
+
+def measure_scaling(
+    packed: PackedProblem, coordinates: int, values_at: Callable[[Real], Real]
+) -> Scaling:
+    """The scaling of the values at one point.
+
+    A limit's unit is half the norm of its gradient, as for the shipped power limits. The
+    objective's is what a long step changes, since its gradient vanishes at an optimum.
+
+    Args:
+        coordinates: At least the number of the kernel's coordinates, of which the first sets the
+            power.
+        values_at: The values after an offset is added to the first coordinates of the point.
+    """
+    rng = np.random.default_rng(0)
+    here = values_at(np.zeros(0))
+    reference, unit, knee = (array.copy() for array in packed.values.scaling)
+
+    def change_after(offset: Real) -> Real:
+        with np.errstate(invalid="ignore"):  # a term may be infinite at both points
+            return _finite(values_at(offset) - here)
+
+    changes = [change_after(_NUDGE * rng.normal(size=coordinates)) for _ in range(_PROBES)]
+    half_slopes = np.sqrt(np.mean(np.square(changes), axis=0)) / (2 * _NUDGE)
+
+    for places in packed.places.values():
+        if packed.must_be_measured[places.start]:
+            unit[places] = _limit_units(reference[places], here[places], half_slopes[places])
+
+    if packed.must_be_measured[0]:
+        objective = slice(packed.values.objective_entries)
+        worst = int(here[objective].argmax())
+        step_in_power = np.ones(1)
+        step_in_all = rng.normal(size=coordinates) / np.sqrt(4 * coordinates)
+        long_changes = [abs(change_after(step)[worst]) for step in (step_in_power, step_in_all)]
+        unit[objective] = max(half_slopes[worst] / 2, *long_changes)
+        reference[objective] = here[worst]
+
+    knee[packed.must_be_measured] = _KNEE
+    return Scaling(_finite(reference), np.where(unit > 0, unit, 1.0), knee)
+
+
+def _limit_units(limits: Real, values: Real, half_slopes: Real) -> Real:
+    """The unit of each entry of one constraint, from its value and half its gradient's norm."""
+    room = limits - _finite(values)
+    sizes = abs(limits)
+    units: Real = np.maximum.reduce([half_slopes, abs(room) / 2, _FINEST * sizes])
+
+    # An entry far inside its limit tells little of its slope there. So it takes at least the slope,
+    # relative to the limit, of the entries that are near theirs.
+    near = (room < half_slopes) & (sizes > 0)
+    if not near.any():
+        return units
+    borrowed = sizes * np.median(half_slopes[near] / sizes[near])
+    return np.where(near, units, np.maximum(units, borrowed))
+
+
+def _finite(values: Real) -> Real:
+    """The values, with zero for each that is not finite."""
+    return np.nan_to_num(values, posinf=0, neginf=0)

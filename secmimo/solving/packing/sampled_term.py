@@ -1,0 +1,158 @@
+"""The objective over sampled errors, as a term whose value and gradient compiled code gives."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from secmimo.model.goal import Ratio
+from secmimo.model.rates import Listeners
+from secmimo.model.sampling import Sampler, SignalRoot
+from secmimo.model.terms import Linearisation
+from secmimo.model.view_arrays import Gradients, ViewArrays
+from secmimo.solving.kernel import channel, sampled
+from secmimo.solving.kernel.channel import PackedChannel
+from secmimo.solving.kernel.records import Decoding, Stage
+from secmimo.solving.kernel.sampled import SampledDesign, Samples, Scoring, Tallies
+from secmimo.variables.design import BORESIGHTS
+from secmimo_solvers.arrays import Mask, Real, adjoint
+from secmimo_solvers.memory import Memory
+
+# Times a stage's smoothing: the slope of a negative rate, so that rough stages can revive it.
+_NEGATIVE_SLOPE = 50.0
+_COOLER = 0.3  # of a stage's temperature, as the priors stay even and cannot make up for it
+_NO_ROOT = np.zeros((0, 0), complex)
+
+
+class _Chunk(NamedTuple):
+    """Samples that share one packed channel, and their places among all samples."""
+
+    channel: PackedChannel
+    samples: Samples
+    places: slice
+
+
+class SampledTerm:
+    """Minus the mean, or the smoothed percentile, of the objective in the design's samples.
+
+    Attributes:
+        stage: That of the run, which sets the smoothing and how many samples count.
+    """
+
+    stage: Stage
+
+    def __init__(self, sampler: Sampler, ratio: Ratio, decoding: Decoding) -> None:
+        self._sampler = sampler
+        self._ratio = ratio
+        self._decoding = decoding
+        self._decoder_priors = even_priors(sampler.system.listeners)
+        self._chunks = _chunks(sampler)
+        self._memory = Memory()
+
+    def values(self, arrays: ViewArrays) -> Real:
+        """The term's one value, as an array (1,)."""
+        return self.trace(arrays).values
+
+    def trace(self, arrays: ViewArrays) -> Linearisation:
+        """The value, and the way to its gradient."""
+        system = arrays.system
+        has_noise = "noise" not in arrays.constants
+        signal = arrays.signal if has_noise else arrays.signal[:, : system.columns]
+        root = SignalRoot(signal) if self._sampler.uses_root(arrays.signal) else None
+        design = SampledDesign(
+            variables=system.space.flatten(arrays.variables),
+            signal=adjoint(signal).copy(),
+            root=_NO_ROOT if root is None else root.matrix,
+        )
+
+        weights = self._sample_weights(design)
+        objectives, grad = self._evaluate(design, weights, wanted=weights > 0)
+        denominator = self._ratio.denominator(arrays["power"][0])
+        value = -(objectives @ weights) / denominator
+
+        def backward(grad_value: Real) -> Gradients:
+            factor = -grad_value[0] / denominator
+            grad_signal = adjoint(grad.signal)
+            if root is not None:
+                grad_signal = grad_signal + root.pull_back(grad.root)
+            grad_sent = 2 * factor / math.sqrt(system.power) * grad_signal
+
+            grads: Gradients = {"precoder": grad_sent[:, : system.columns]}
+            grads.update(system.space.unflatten(factor * grad.variables).items())
+            if has_noise:
+                grads["noise"] = grad_sent[:, system.columns :]
+            if self._ratio.circuit_power is not None:
+                grads["power"] = np.array([factor * value])
+            return grads
+
+        return Linearisation(np.array([value]), backward)
+
+    def _sample_weights(self, design: SampledDesign) -> Real:
+        """The weight of each sample that the stage sees. For a percentile, it follows its rank."""
+        count = math.ceil(self.stage.sample_share * self._sampler.samples)
+        by_rank = self._sampler.weights_by_rank(count)
+        if self._sampler.outage is None:
+            return by_rank
+        objectives, _ = self._evaluate(design, np.zeros(count), wanted=np.ones(count, bool))
+        ranks = objectives.argsort().argsort()
+        return by_rank[ranks]
+
+    def _evaluate(
+        self, design: SampledDesign, weights: Real, wanted: Mask
+    ) -> tuple[Real, SampledDesign]:
+        """The objective in each wanted sample, and the gradient of their sum with these weights."""
+        entries = len(self._ratio.rate_weights)
+        scoring = Scoring(
+            decoding=self._decoding,
+            rate_weights=self._ratio.rate_weights,
+            decoder_priors=self._decoder_priors,
+            entry_priors=np.full(entries, 1 / entries),
+            smoothing=self.stage.smoothing,
+            temperature=_COOLER * self.stage.temperature,
+            negative_slope=min(_NEGATIVE_SLOPE * self.stage.smoothing, 1.0),
+        )
+
+        def attempt(work: Real) -> tuple[Real, SampledDesign]:
+            objectives = np.zeros(weights.size)
+            grad = SampledDesign._make(np.zeros(part.shape, part.dtype) for part in design)
+            for packed_channel, samples, places in self._chunks:
+                if wanted[places].any():
+                    tallies = Tallies(wanted[places], weights[places], objectives[places])
+                    sampled.evaluate(work, packed_channel, samples, scoring, design, tallies, grad)
+            return objectives, grad
+
+        return self._memory.run(attempt)
+
+
+def even_priors(listeners: Listeners) -> Real:
+    """(D,) priors with which every node counts alike in the soft maxima."""
+    priors = np.full(listeners.decoders, 1 / max(listeners.eavesdroppers, 1))
+    priors[: listeners.receivers] = 1 / listeners.receivers
+    return priors
+
+
+def _chunks(sampler: Sampler) -> list[_Chunk]:
+    """The design's samples for the kernel. One whose eavesdroppers move has its own channel."""
+    system = sampler.system
+    nominal = channel.pack(system.channel, system.space)
+    chunks = []
+    first = 0
+    for batch in sampler.design_batches:
+        samples = Samples(
+            pointing=batch.pointing,
+            additive=batch.additive,
+            gains=batch.gains,
+            boresights_start=system.space.entries[BORESIGHTS.name].start,
+            node_edges=np.array([0, *(rows.stop for rows in system.rows)]),
+        )
+        if not len(batch.rows):
+            chunks.append(_Chunk(nominal, samples, slice(first, first + batch.size)))
+        for s, rows in enumerate(batch.rows):
+            moved = channel.pack(batch.channel.take(rows), system.space, nominal.antennas.tables)
+            own = slice(s, s + 1)
+            sample = samples._replace(
+                pointing=batch.pointing[own], additive=batch.additive[own], gains=batch.gains[own]
+            )
+            chunks.append(_Chunk(moved, sample, slice(first + s, first + s + 1)))
+        first += batch.size
+    return chunks

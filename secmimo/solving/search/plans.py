@@ -1,0 +1,90 @@
+"""How many starts a round of the search tries, and when the rounds end."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+from secmimo.solving.kernel.records import Stage
+from secmimo.solving.search.local import LocalSearch
+from secmimo.solving.search.stages import ROUGH
+
+_SMALL_ARRAY = 8  # transmit antennas, at most, for which the basins are many and narrow
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """The numbers of one round at an effort of one.
+
+    Attributes:
+        fresh: New starts.
+        with_noise: New starts that have artificial noise.
+        perturbed: Copies of the best point with some variables moved.
+        finalists: The best starts, which get a longer run.
+        descents: The best finalists, which go on by best responses, from the second round on.
+        agreeing: The search ends when this many new starts have reached the best score,
+        patience: or after this many rounds without a gain,
+        max_rounds: or after this many rounds.
+        stage: Of the short run that ranks the starts.
+        max_evaluations: Of that run.
+    """
+
+    fresh: int
+    with_noise: int = 2
+    perturbed: int = 0
+    finalists: int
+    descents: int = 0
+    agreeing: int
+    patience: int
+    max_rounds: int = 20
+    stage: Stage = ROUGH
+    max_evaluations: int = 40
+
+    def scaled(self, effort: float) -> Self:
+        """The plan with its numbers of starts multiplied by the effort, and rounded up."""
+        return replace(
+            self,
+            fresh=math.ceil(effort * self.fresh),
+            with_noise=math.ceil(effort * self.with_noise),
+            perturbed=math.ceil(effort * self.perturbed),
+            finalists=math.ceil(effort * self.finalists),
+            descents=math.ceil(effort * self.descents),
+            agreeing=math.ceil(effort * self.agreeing),
+        )
+
+
+USUAL = Plan(fresh=6, perturbed=2, finalists=3, descents=3, agreeing=4, patience=7)
+
+SMALL_ARRAY = Plan(
+    fresh=14,
+    perturbed=4,
+    finalists=4,
+    descents=3,
+    agreeing=12,
+    patience=5,
+    stage=ROUGH._replace(smoothing=5e-3),
+    max_evaluations=60,
+)
+"""Too few antennas to null digitally: the basins are many and narrow, but cheap to try."""
+
+SIGNAL_ONLY = Plan(fresh=3, finalists=3, agreeing=2, patience=1)
+"""No variable moves, and the signal alone has few basins."""
+
+OVERLOADED = Plan(fresh=12, finalists=4, agreeing=6, patience=2)
+"""Likewise, but with too few antennas for all streams and nulls: who is served is a choice too."""
+
+UNDER_ERRORS = Plan(fresh=2, perturbed=2, finalists=2, agreeing=1, patience=1, max_rounds=1)
+"""A run costs as much as one for each sample, and the search without errors has gone before."""
+
+
+def choose_plan(search: LocalSearch, may_schedule: bool) -> Plan:
+    """The plan for a problem. `may_schedule` is whether it may pay to leave messages out."""
+    model = search.model
+    if search.packed.robust_objective is not None:
+        return UNDER_ERRORS if search.variables_move else replace(UNDER_ERRORS, perturbed=0)
+    if search.variables_move:
+        return SMALL_ARRAY if model.antennas <= _SMALL_ARRAY else USUAL
+
+    eavesdropping_antennas = len(model.channel.fixed) - model.listeners.split
+    if may_schedule and model.columns + eavesdropping_antennas > model.antennas:
+        return OVERLOADED
+    return SIGNAL_ONLY

@@ -1,0 +1,215 @@
+"""The search for a good basin: an ascent from the start, and then rounds of new candidates.
+
+docs/benchmarks.md shows what each of its heuristics gains.
+"""
+
+import math
+
+import numpy as np
+
+from secmimo.solving.kernel.records import Point, Stage
+from secmimo.solving.search.best_response import BestResponses
+from secmimo.solving.search.candidates import Candidates
+from secmimo.solving.search.local import LocalSearch
+from secmimo.solving.search.plans import choose_plan
+from secmimo.solving.search.stages import FINE, MEDIUM, ROUGH
+from secmimo.variables.design import Design
+from secmimo_solvers import threads
+from secmimo_solvers.arrays import Index, Real
+from secmimo_solvers.multistart import Tally, margin
+
+# The most evaluations of a run. Each is about what its purpose needs at the paper's sizes.
+_FIRST_ASCENT = 30
+_FINAL = 100  # of a finalist
+_AFTER_RESPONSE = 50
+_INTO_SHARP_BASIN = 150
+
+_MOST_RECALIBRATIONS = 12  # in the first ascent, each of which may cover orders of magnitude
+_RESCALED = 3.0  # a change of the objective's unit after which that ascent is repeated
+_THREADED_ENTRIES = 4000  # of the channel, from which a run is long enough to be worth a thread
+_NOISE_LEAD = 1e-3  # units by which a design with noise must lead, as it makes every run dearer
+
+# The share of the transmit panels that would gain which move in one best response.
+_FIRST_SHARE = 0.15  # more would overshoot, as each is judged with the others held
+_LARGEST_SHARE = 0.5
+_MOST_RESPONSES = 30  # in one descent
+
+
+def ascend(search: LocalSearch, design: Design, rng: np.random.Generator) -> Point:
+    """A short ascent from the design itself.
+
+    An objective such as the least power may change by orders of magnitude on the way. So the ascent
+    is repeated until the objective's measured unit has settled.
+    """
+    under_errors = search.packed.robust_objective is not None
+    point = search.enter(design, keep_noise=under_errors)
+    has_noise = len(point.signal) > search.model.columns
+    if under_errors and search.packed.noise_columns and not has_noise:
+        point = Candidates(search, rng).with_new_noise(point)
+
+    for _ in range(_MOST_RECALIBRATIONS):
+        search.trial(point, ROUGH, _FIRST_ASCENT)
+        unit_growth = search.calibrate(point)
+        if abs(math.log(unit_growth)) < math.log(_RESCALED):
+            break
+    search.trial(point, MEDIUM, _FIRST_ASCENT)
+    return point
+
+
+class Rounds:
+    """The rounds of one search. The first has new starts; if they disagree, descents follow."""
+
+    def __init__(self, search: LocalSearch, effort: float, rng: np.random.Generator) -> None:
+        self._search = search
+        self._candidates = Candidates(search, rng)
+        self._responses = BestResponses(search, rng)
+        self._plan = choose_plan(search, self._candidates.may_schedule).scaled(effort)
+        self._has_ripples = self._plan.descents > 0 and search.model.channel.may_have_ripples
+        self._tally = Tally()
+        self._rounds = 0
+
+    @property
+    def settled(self) -> bool:
+        """Whether a further round is unlikely to gain."""
+        plan = self._plan
+        tally = self._tally
+        basins_hardly_differ = tally.near >= plan.agreeing and tally.rounds_without_gain >= 2
+        return (
+            tally.reached >= plan.agreeing
+            or basins_hardly_differ
+            or tally.rounds_without_gain >= plan.patience
+            or self._rounds >= plan.max_rounds
+        )
+
+    def improve(self, best: Point) -> Point:
+        """One round between the best point so far and new candidates. Returns the winner."""
+        plan = self._plan
+        descends = self._rounds > 0 and plan.descents > 0
+        new_starts = self._new_starts(best)
+        starts = new_starts + [self._candidates.perturbed(best) for _ in range(plan.perturbed)]
+        rough_scores = self._trials(starts, plan.stage, plan.max_evaluations)
+
+        chosen = np.argsort(-rough_scores)[: plan.finalists]
+        if best.multipliers.size:  # or it would be charged less for its limits than the others
+            self._search.trial(best, MEDIUM, _FINAL)
+        finalists = [best, *(starts[i] for i in chosen)]
+        scores = self._trials(finalists, MEDIUM, _FINAL)
+        if descends:
+            for i in _best_distinct(scores)[: plan.descents]:
+                finalists[i], scores[i] = self._descend(finalists[i], scores[i])
+
+        reached = _scores_reached(rough_scores, chosen, final_scores=scores[1:])
+        self._record(float(scores.max()), reached[: len(new_starts)])
+        winner = finalists[scores.argmax()]
+        winner = self._try_new_noise(winner)
+        winner = self._try_woken_streams(winner)
+        return self._try_sharp_basins(winner)
+
+    def _new_starts(self, best: Point) -> list[Point]:
+        """The starts that owe nothing to the best point, so that their agreement counts."""
+        candidates = self._candidates
+        starts = [candidates.fresh(best) for _ in range(self._plan.fresh)]
+        if self._search.packed.noise_columns:
+            for _ in range(self._plan.with_noise):
+                starts.append(candidates.with_new_noise(candidates.fresh(best)))
+        return starts
+
+    def _record(self, best_score: float, scores_of_new_starts: Real) -> None:
+        """Count a round.
+
+        With ripples, agreement is not counted: starts agree on a wide basin, while only the later
+        rounds find the narrow ones on the ripples' flanks.
+        """
+        self._tally.record(best_score, [] if self._has_ripples else scores_of_new_starts)
+        self._rounds += 1
+
+    def _descend(self, point: Point, score: float) -> tuple[Point, float]:
+        """Best responses, each followed by a short ascent, until two in a row gain nothing.
+
+        More transmit panels move after a gain, and fewer after a failure. The receivers move in
+        every third step, and after a failure.
+        """
+        share = _FIRST_SHARE
+        failures = 0
+        for step in range(_MOST_RESPONSES):
+            moved = self._responses.step(point, share, receivers=step % 3 == 0 or failures > 0)
+            reached = -math.inf
+            if (moved.variables != point.variables).any():
+                reached = self._search.trial(moved, MEDIUM, _AFTER_RESPONSE)
+
+            if reached > score + margin(score) / 10:
+                share = min(1.5 * share, _LARGEST_SHARE)
+                failures = 0
+            else:
+                share /= 4
+                failures += 1
+            if reached > score:
+                point = moved
+                score = reached
+            if failures == 2:
+                break
+        return point, score
+
+    def _try_new_noise(self, winner: Point) -> Point:
+        """A winner that is new, or its copy with new artificial noise if that does better."""
+        packed = self._search.packed
+        is_new = self._tally.rounds_without_gain == 0
+        if not (is_new and packed.noise_columns) or packed.robust_objective is not None:
+            return winner
+        return self._better_of(winner, self._candidates.with_new_noise(winner), _NOISE_LEAD)
+
+    def _try_woken_streams(self, winner: Point) -> Point:
+        """The winner, or a copy that gains a stream on the flank of a ripple."""
+        if self._has_ripples and self._rounds > 1:
+            for _ in range(self._plan.with_noise):
+                winner = self._better_of(winner, self._responses.with_woken_streams(winner), 0.0)
+        return winner
+
+    def _try_sharp_basins(self, winner: Point) -> Point:
+        """The winner, or a copy in a basin so narrow that only a fine stage can see it."""
+        search = self._search
+        for _ in range(self._plan.with_noise):
+            rival = self._candidates.in_sharp_basin(winner)
+            if rival is None:
+                continue
+            rival_score = search.trial(rival, FINE, _INTO_SHARP_BASIN)
+            if rival_score > search.trial(winner, FINE, _FIRST_ASCENT):
+                winner = rival
+                self._tally.reached = 0  # the starts agreed on a worse basin
+        return winner
+
+    def _better_of(self, winner: Point, rival: Point, lead: float) -> Point:
+        """The rival, if it leads by that many units after a run of both; or else the winner."""
+        rival_score, winner_score = self._trials([rival, winner], MEDIUM, _FINAL)
+        return rival if rival_score > winner_score + lead else winner
+
+    def _trials(self, points: list[Point], stage: Stage, max_evaluations: int) -> Real:
+        """Run loosely from each point, in place, and return the scores."""
+        packed = self._search.packed
+        # A term in Python would hold the interpreter's lock.
+        use_threads = packed.channel.fixed.size >= _THREADED_ENTRIES and not packed.python_terms
+
+        def trial(point: Point) -> float:
+            return self._search.trial(point, stage, max_evaluations)
+
+        return np.array(threads.each(trial, points, use_threads))
+
+
+def _scores_reached(rough_scores: Real, chosen: Index, final_scores: Real) -> Real:
+    """The score that each start has reached, as far as the round can tell.
+
+    The chosen starts, best first, have their final scores. Any other start that tied with the best
+    in the rough run is taken to share its final score, and the rest to have reached nothing.
+    """
+    best_rough = rough_scores.max()
+    ties_with_best = rough_scores > best_rough - margin(best_rough)
+    reached = np.where(ties_with_best, final_scores[0], -math.inf)
+    reached[chosen] = final_scores
+    return reached
+
+
+def _best_distinct(scores: Real) -> Index:
+    """The indices of the finite scores from the best down, without any that repeats a better."""
+    order = np.argsort(-scores)[: np.isfinite(scores).sum()]
+    gaps_to_better = -np.diff(scores[order], prepend=math.inf)
+    return order[gaps_to_better > margin(scores.max()) / 10]
