@@ -85,14 +85,15 @@ class ViewArrays(dict[Hashable, Any]):
         raise KeyError(name)
 
     def pull_back(self, grads: Gradients, *, hold_variables: bool = False) -> DesignGradient:
-        """From gradients with respect to the arrays to those with respect to the design.
+        """The chain rule from a term's gradients for these arrays to its gradient for the design.
 
         With `hold_variables`, the gradient for the variables is not computed, and left empty.
         """
         system = self.system
         grad_signal = self.direct_grad_signal(grads)
 
-        # From here on, the gradient of a complex Z is d / d conj(Z), which is half of a view's.
+        # `grads` and `grad_signal` are d/dRe + j d/dIm. But the rates and the channel work with
+        # d / d conj(Z), which is half of that. Hence the factors of two.
         grad_matrix = np.zeros(system.channel.fixed.shape, complex)
         if "matrix" in grads:
             grad_matrix += grads["matrix"] / (2 * system.links.scales[:, None])

@@ -197,9 +197,10 @@ def inverse(
 
 @internal
 def _write_unit_leaks(null: _Null, signal: Complex, scratch: Complex, z: Real) -> int:
-    """Scale E's rows so that the leaks X E^H are at most about one, and write those to Z.
+    """Scale the rows E that a signal X must miss, so that its leaks X E^H are at most about one.
 
-    Returns the number of real entries written.
+    The scaled leaks are written to `z`, as real and imaginary parts. They are the coordinates Z
+    at which a run begins. Returns the number of real entries written.
     """
     count = null.rows.size
     minus_leaks = scratch
@@ -236,9 +237,9 @@ def _null_of(nulls: Nulls, part: int) -> _Null:
 
 @internal
 def _write_factor(null: _Null, products: Complex) -> None:
-    """Write the Cholesky factor of the smaller of I + E E^H and I + E^H E, over zeros.
+    """Write the Cholesky factor of the smaller of I + E E^H and I + E^H E to `null.factor`.
 
-    `products` is H H^H of the whole channel, or empty if that is not known.
+    That must hold zeros. `products` is H H^H of the whole channel, or empty if that is not known.
     """
     matrix, weights, rows, factor = null
     antennas = matrix.shape[1]

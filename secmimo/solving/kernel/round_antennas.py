@@ -164,7 +164,13 @@ def _multiply(out: Real, factors: Real) -> None:
 def _write_cosines(
     antennas: RoundAntennas, work: Real, boresights: Real, tx: Real, rx: Real
 ) -> None:
-    """Write boresight . u for all directions u, into zeros. `boresights` is flat: x, y, z, x..."""
+    """Write the cosine boresight . u of every antenna, for each of its directions u.
+
+    Args:
+        boresights: (3 A,) flat, as x, y, z, x, ... The transmit antennas come first.
+        tx: (directions, N) for the transmit antennas' cosines.
+        rx: (Rr, directions) for those of the receivers' antennas. It must hold zeros.
+    """
     directions, _, tx_antennas = antennas.departure.shape
     # With the axes first, the loops over the antennas use vector instructions.
     by_axis = reals(work, (3, tx_antennas))

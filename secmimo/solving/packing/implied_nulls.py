@@ -78,6 +78,7 @@ def _weights_of_channel_rows(
 
     The term is taken to be sum_r c_r |row_r X|^2. Then Re(conj(row_r) . grad_r) is in proportion to
     row r's share of it. The weights make the weighted rows receive `depth` in all, in those shares.
+    `counted` and `depth` are as in `_fixed_rows`.
     """
     names = [name for name in grads if name == "matrix" or isinstance(name, Channel)]
     shares = {name: np.maximum(np.vecdot(arrays[name], grads[name]).real, 0) for name in names}
@@ -100,6 +101,12 @@ def _fixed_rows(
 
     Its gradient G^H G X lies in the span of those rows. So the gradients at a few random signals
     show that span, and their singular values are about in proportion to those of G^H G.
+
+    Args:
+        entry_weights: The weights with which the term's entries are summed for that gradient.
+        counted: Which columns of the signal X the term depends on.
+        depth: The factor by which a random signal's power must fall to meet the term's limit. A
+            direction that is weaker than the strongest by this factor needs no null.
     """
     noise_columns = counted.size - model.columns
     probes = math.ceil(min(2 * model.antennas, _PROBED_COLUMNS) / counted.sum())

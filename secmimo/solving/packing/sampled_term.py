@@ -54,7 +54,15 @@ class SampledTerm:
         return self.trace(arrays).values
 
     def trace(self, arrays: ViewArrays) -> Linearisation:
-        """The value, and the way to its gradient."""
+        """The term's value at a design, and a function that gives its gradient.
+
+        With r_s the objective's weighted rates in sample s, and w_s that sample's weight,
+
+            value = -sum_s w_s r_s / denominator.
+
+        The denominator is one, or for an efficiency the power that is consumed. Some errors act on
+        the signal X only through a square root of X^H X, whose gradient is then passed back to X.
+        """
         system = arrays.system
         has_noise = "noise" not in arrays.constants
         signal = arrays.signal if has_noise else arrays.signal[:, : system.columns]
@@ -66,9 +74,9 @@ class SampledTerm:
         )
 
         weights = self._sample_weights(design)
-        objectives, grad = self._evaluate(design, weights, wanted=weights > 0)
+        sample_rates, grad = self._evaluate(design, weights, wanted=weights > 0)
         denominator = self._ratio.denominator(arrays["power"][0])
-        value = -(objectives @ weights) / denominator
+        value = -(sample_rates @ weights) / denominator
 
         def backward(grad_value: Real) -> Gradients:
             factor = -grad_value[0] / denominator
@@ -93,8 +101,8 @@ class SampledTerm:
         by_rank = self._sampler.weights_by_rank(count)
         if self._sampler.outage is None:
             return by_rank
-        objectives, _ = self._evaluate(design, np.zeros(count), wanted=np.ones(count, bool))
-        ranks = objectives.argsort().argsort()
+        sample_rates, _ = self._evaluate(design, np.zeros(count), wanted=np.ones(count, bool))
+        ranks = sample_rates.argsort().argsort()
         return by_rank[ranks]
 
     def _evaluate(

@@ -111,7 +111,11 @@ class BestResponses:
         point.signal[:, moved] = sent / lengths * math.sqrt(energy(point.signal) / antennas)
 
     def _move_tx_one_by_one(self, point: Point, options: _Options) -> None:
-        """Each transmit panel in turn takes its best option for the point's signal."""
+        """Each transmit panel in turn takes the option that gives the best secrecy rate.
+
+        The point's signal is held, and its variables change in place. Option 0 is a panel's present
+        value, so `changes` holds what each option would add to each column of the channel.
+        """
         listeners = self._model.listeners
         panels = options.group.panels
         tx_panel = panels.of_antenna[: self._model.antennas]

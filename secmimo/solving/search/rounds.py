@@ -169,19 +169,19 @@ class Rounds:
         """The winner, or a copy in a basin so narrow that only a fine stage can see it."""
         search = self._search
         for _ in range(self._plan.with_noise):
-            rival = self._candidates.in_sharp_basin(winner)
-            if rival is None:
+            copy = self._candidates.in_sharp_basin(winner)
+            if copy is None:
                 continue
-            rival_score = search.trial(rival, FINE, _INTO_SHARP_BASIN)
-            if rival_score > search.trial(winner, FINE, _FIRST_ASCENT):
-                winner = rival
+            copy_score = search.trial(copy, FINE, _INTO_SHARP_BASIN)
+            if copy_score > search.trial(winner, FINE, _FIRST_ASCENT):
+                winner = copy
                 self._tally.reached = 0  # the starts agreed on a worse basin
         return winner
 
-    def _better_of(self, winner: Point, rival: Point, lead: float) -> Point:
-        """The rival, if it leads by that many units after a run of both; or else the winner."""
-        rival_score, winner_score = self._trials([rival, winner], MEDIUM, _FINAL)
-        return rival if rival_score > winner_score + lead else winner
+    def _better_of(self, winner: Point, copy: Point, lead: float) -> Point:
+        """The copy, if it leads by that many units after a run of both; or else the winner."""
+        copy_score, winner_score = self._trials([copy, winner], MEDIUM, _FINAL)
+        return copy if copy_score > winner_score + lead else winner
 
     def _trials(self, points: list[Point], stage: Stage, max_evaluations: int) -> Real:
         """Run loosely from each point, in place, and return the scores."""

@@ -35,8 +35,12 @@ def strongest_noise(noise: Complex, most_rows: int) -> Complex:
 
 
 def needs_its_noise(problem: Problem, design: Design) -> bool:
-    """Whether a design would break a limit, or score lower, without its artificial noise."""
-    if not repair.feasible(problem, design):  # then nothing tells
+    """Whether a design would break a limit, or score lower, without its artificial noise.
+
+    A search drops noise that is not needed, as each column of it slows every evaluation. In doubt,
+    the answer is yes. A limit does not count as broken if a slight change of the power mends it.
+    """
+    if not repair.feasible(problem, design):  # so the limits cannot tell what the noise is for
         return True
     without = replace(design, artificial_noise=0 * design.artificial_noise)
     if repair.rescale(problem, without, NEAR_AMPLITUDE) is None:
