@@ -255,9 +255,8 @@ def pair(seed=0):
 
 def capacities(problem, tx, rx):
     """For boresights tx (S, 2, 3), the closed-form capacities with one receive antenna."""
-    matrices = problem.model.channel.matrix(
-        np.concatenate([tx, np.broadcast_to(rx, (len(tx), 1, 3))], 1)
-    )
+    boresights = np.concatenate([tx, np.broadcast_to(rx, (len(tx), 1, 3))], 1)
+    matrices = problem.model.channel.matrix({"boresights": boresights})
     ours, theirs = (
         np.eye(2) + m.conj().swapaxes(1, 2) @ m for m in (matrices[:, :1], matrices[:, 1:])
     )

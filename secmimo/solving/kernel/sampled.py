@@ -131,10 +131,12 @@ def _evaluate_group(
     grad: SampledDesign,
 ) -> None:
     """`evaluate` for a group of samples that have the pointing errors and gains of their first."""
-    variables = _mispointed(work, samples, group.start, design.variables)
+    variables = reals(work, design.variables.shape)
+    _write_mispointed(samples, group.start, design.variables, variables)
     matrix = complexes(work, packed_channel.fixed.shape)
     saved = channel.forward(work, packed_channel, variables, scoring.smoothing, matrix)
-    sent = _with_gains(work, samples, group.start, design.signal)
+    sent = complexes(work, design.signal.shape)
+    _write_with_gains(samples, group.start, design.signal, sent)
     grad_sent = complexes(work, sent.shape)
 
     nominal = _zero_nominal(work, len(matrix), design.root if design.root.size else sent)
@@ -240,30 +242,28 @@ def _objective(work: Real, scoring: Scoring, received: Complex, grad_received: C
 
 
 @internal
-def _mispointed(work: Real, samples: Samples, s: int, variables: Real) -> Real:
-    """A copy of the variables with the pointing errors of sample s, if the samples have any.
+def _write_mispointed(samples: Samples, s: int, variables: Real, mispointed: Real) -> None:
+    """Write the variables with the pointing errors of sample s, if the samples have any.
 
     A boresight b with the offset e becomes b + e - (b . e) b, scaled to unit length.
     """
-    changed: Real = reals(work, variables.shape)
-    dense.assign(changed, 1.0, variables)
+    dense.assign(mispointed, 1.0, variables)
     if not len(samples.pointing):
-        return changed
+        return
 
     for a in range(samples.pointing.shape[1]):
         offset = samples.pointing[s, a]
-        boresight = changed[samples.boresights_start + 3 * a :]
+        boresight = mispointed[samples.boresights_start + 3 * a :]
         along, length = _along_and_length(boresight, offset)
         for axis in range(3):
             boresight[axis] = (boresight[axis] * (1 - along) + offset[axis]) / length
-    return changed
 
 
 @internal
 def _mispointed_backward(
     samples: Samples, s: int, variables: Real, mispointed: Real, grad_variables: Real
 ) -> None:
-    """Turn a gradient for the `_mispointed` variables into one for the variables, in place."""
+    """Turn a gradient for the mispointed variables into one for the variables, in place."""
     if not len(samples.pointing):
         return
     for a in range(samples.pointing.shape[1]):
@@ -297,20 +297,19 @@ def _dot(a: Real, b: Real) -> float:
 
 
 @internal
-def _with_gains(work: Real, samples: Samples, s: int, signal: Complex) -> Complex:
-    """The signal with the gains of sample s, if the samples have any. X holds conjugates."""
+def _write_with_gains(samples: Samples, s: int, signal: Complex, sent: Complex) -> None:
+    """Write the signal with the gains of sample s, if the samples have any. X holds conjugates."""
     if not len(samples.gains):
-        return signal
-    sent: Complex = complexes(work, signal.shape)
+        dense.assign(sent, 1.0, signal)
+        return
     for c in range(len(signal)):
         for n in range(signal.shape[1]):
             sent[c, n] = signal[c, n] * samples.gains[s, n].conjugate()
-    return sent
 
 
 @internal
 def _gains_backward(samples: Samples, s: int, grad_sent: Complex, grad_signal: Complex) -> None:
-    """Add the gradient that passes through `_with_gains` to `grad_signal`."""
+    """Add the gradient that passes through `_write_with_gains` to `grad_signal`."""
     if not len(samples.gains):
         dense.add_scaled(flat(grad_signal), 1.0, flat(grad_sent))
         return

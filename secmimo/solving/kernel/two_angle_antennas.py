@@ -182,9 +182,9 @@ def _write_frame(boresight: Real, roll: float, frame: Real) -> None:
     cosine = math.cos(roll)
     sine = math.sin(roll)
     for axis in range(3):
-        array_x = float(axis == 0)
-        array_y = float(axis == 1)
-        array_z = float(axis == 2)
+        array_x = 1.0 if axis == 0 else 0.0
+        array_y = 1.0 if axis == 1 else 0.0
+        array_z = 1.0 if axis == 2 else 0.0
         halfway = (boresight[axis] + array_z) / (1 + boresight[2])
         turned_x = array_x - boresight[0] * halfway
         turned_y = array_y - boresight[1] * halfway
