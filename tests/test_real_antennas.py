@@ -244,8 +244,9 @@ def test_the_orientation_blocks_turn_the_boresights_and_hold_the_rolls(make, blo
     start = secmimo.start_design(problem := make(), "random")
     result = solve(problem, [secmimo.MmseWeights(), block], start=start, max_iterations=1)
     assert result.history[-1] > result.history[0] + 0.01
-    rolls = [problem.model.variables(design)["rolls"] for design in (result.design, start)]
-    np.testing.assert_allclose(*rolls)
+    assert (start.tx_rolls is not None) == (make is polarised)
+    np.testing.assert_equal(result.design.tx_rolls, start.tx_rolls)
+    np.testing.assert_equal(result.design.rx_rolls, start.rx_rolls)
 
 
 @pytest.mark.parametrize("suffix", ["json", "npz", "mat"])
