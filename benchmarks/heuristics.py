@@ -14,29 +14,22 @@ from common import table
 from secmimo import Deployment
 from secmimo.solving.search import best_response, candidates, plans
 from secmimo.solving.search.rounds import Rounds
-from secmimo.variables.boresights import Boresights
+from secmimo.variables import boresights
 from secmimo_solvers import multistart
 
-_SEEDS = range(9000, 9020)
+_SEEDS = range(9000, 9040)
 _RICH = {"scattering": "bistatic"}
 _SMALL = {"transmitter_shape": (2, 2)}
+_POLARISED = {"pattern": secmimo.Tr38901Pattern(slant=0.0), "max_roll_deg": 90}
 _SEPARATE = _RICH | _SMALL | {"messages": "separate", "streams": 1, "max_zenith_deg": 0}
 
 FAMILIES = search.FAMILIES | {
     "p = 0.5": {"directivity": 0.5},
-    "N = 256, bistatic": _RICH | {"transmitter_shape": (16, 16)},
+    "polarised, N = 9": _RICH | _POLARISED | {"transmitter_shape": (3, 3)},
     "N = 4, Q = 9, K = 3": _RICH | _SMALL | {"eavesdropper_shape": (3, 3), "receivers": 3},
-    "N = 4, Q = 9, p = 2": _SMALL | {"eavesdropper_shape": (3, 3), "directivity": 2},
-    "fixed, N = 4, J = 4": _RICH | _SMALL | {"eavesdroppers": 4, "max_zenith_deg": 0},
+    "N = 4, K = 2, J = 3": _RICH | _SMALL | {"receivers": 2, "eavesdroppers": 3},
     "fixed, N = 4, 5 messages": _SEPARATE | {"receivers": 5, "receiver_shape": (1, 1)},
-    "fixed, N = 9, 12 messages": _SEPARATE
-    | {"receivers": 12, "receiver_shape": (1, 1), "transmitter_shape": (3, 3)},
 }
-
-
-def _skip(method):
-    """Switch off a step of `Rounds` that returns the winner or a better point."""
-    return patch.object(Rounds, method, lambda self, winner: winner)
 
 
 def _plans(**changes):
@@ -48,68 +41,45 @@ def _only_plain_starts(self, best):
     return [self._candidates.fresh(best) for _ in range(self._plan.fresh + self._plan.with_noise)]
 
 
-def _always_count_agreement(self, best_score, scores):
-    self._tally.record(best_score, scores)
-    self._rounds += 1
-
-
-def _only_random_directions():
-    styles = "_tx_all_one_way", "_tx_all_like_one", "_tx_hiding", "_along_one_path"
-    return patch.multiple(Boresights, **dict.fromkeys(styles, Boresights._anywhere))
-
-
 # For each heuristic: what switches it off, and the families on which it should matter.
 SWITCHES = {
-    "nothing: another seed": (nullcontext, ["bistatic, d = 4, p = 8", "N = 4, Q = 9, K = 3"]),
-    "descents by best responses": (
-        lambda: patch.object(Rounds, "_descend", lambda self, point, score: (point, score)),
-        ["bistatic, d = 4, p = 8"],
+    "nothing: another seed": (
+        nullcontext,
+        ["bistatic, d = 4, p = 8", "N = 4, Q = 9, K = 3", "N = 4, K = 2, J = 3"],
     ),
+    "best responses": (lambda: _plans(descents=0), ["bistatic, d = 4, p = 8"]),
     "few antennas respond one by one": (
         lambda: patch.object(best_response, "_FEW_TX_ANTENNAS", 0),
         ["rippled, single antennas"],
     ),
     "perturbed copies": (
         lambda: _plans(perturbed=0),
-        ["bistatic, d = 4, p = 8", "N = 4, Q = 9, K = 3", "N = 4, Q = 9, p = 2"],
+        ["bistatic, d = 4, p = 8", "N = 4, K = 2, J = 3"],
     ),
-    "styles of random direction": (
-        _only_random_directions,
-        ["bistatic, d = 4, p = 8", "N = 4, Q = 9, K = 3", "N = 4, Q = 9, p = 2"],
+    "starts along one path": (
+        lambda: patch.object(boresights, "_ALONG_A_PATH", 0),
+        ["bistatic, N = Q = 9, p = 4", "polarised, N = 9"],
     ),
     "starts with artificial noise": (
         lambda: patch.object(Rounds, "_new_starts", _only_plain_starts),
-        ["fixed, N = 4, J = 4", "N = 4, Q = 9, K = 3"],
-    ),
-    "new noise for the winner": (
-        lambda: _skip("_try_new_noise"),
-        ["fixed, N = 4, J = 4", "N = 4, Q = 9, K = 3"],
-    ),
-    "the plan for small arrays": (
-        lambda: patch.object(plans, "SMALL_ARRAY", plans.USUAL),
-        ["N = 4, Q = 9, K = 3", "N = 4, Q = 9, p = 2"],
-    ),
-    "stopping when starts come near": (
-        lambda: patch.object(multistart, "_NEAR", 0),
-        ["N = 256, bistatic"],
-    ),
-    "a receiver's horizon, for p < 1": (lambda: _skip("_try_sharp_basins"), ["p = 0.5"]),
-    "the plan for too many messages": (
-        lambda: patch.object(plans, "OVERLOADED", plans.SIGNAL_ONLY),
-        ["fixed, N = 4, 5 messages"],
-    ),
-    "scheduled starts": (
-        lambda: patch.object(candidates, "_SCHEDULED", 0),
-        ["fixed, N = 4, 5 messages", "fixed, N = 9, 12 messages"],
+        ["N = 4, K = 2, J = 3"],
     ),
     "starts whose messages mask each other": (
         lambda: patch.object(candidates, "_MASKING", 0),
         ["fixed, N = 4, 5 messages"],
     ),
-    "woken streams, for ripples": (lambda: _skip("_try_woken_streams"), ["rippled, N = 9"]),
-    "ignoring agreement, for ripples": (
-        lambda: patch.object(Rounds, "_record", _always_count_agreement),
-        ["rippled, N = 9"],
+    "starts on a receiver's horizon": (lambda: _plans(sharp=0), ["p = 0.5"]),
+    "the plan for small arrays": (
+        lambda: patch.object(plans, "SMALL_ARRAY", plans.USUAL),
+        ["N = 4, Q = 9, K = 3"],
+    ),
+    "the plan for too many messages": (
+        lambda: patch.object(plans, "OVERLOADED", plans.SIGNAL_ONLY),
+        ["fixed, N = 4, 5 messages"],
+    ),
+    "stopping when starts come near": (
+        lambda: patch.object(multistart, "_NEAR", 0),
+        ["polarised, N = 9"],
     ),
 }
 

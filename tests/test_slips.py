@@ -42,7 +42,10 @@ def test_any_array_like_is_one_matrix(kind):
         (lambda: given(H, HE.T), "so transpose it"),
         (lambda: given(H.T, HE), "transpose"),
         (lambda: secmimo.Design(H[:2], np.zeros((25, 1))), "precoder: .* transpose the precoder"),
-        (lambda: secmimo.Design(H[:2], H[:2], PAPER.model.space.rest["boresights"][:25], []), "transpose it"),
+        (
+            lambda: secmimo.Design(H[:2], H[:2], np.tile([0, 0, 1], (25, 1)), []),
+            "transpose it",
+        ),
         (lambda: secmimo.evaluate(given(H, HE), secmimo.Design(H, H)), "precoder: .* transpose"),
         (lambda: secmimo.Panels([0, 1, 2]), "a list of lists"),
         (lambda: secmimo.RiemannianGradient(optimizer=NelderMead()), "uses no gradient"),

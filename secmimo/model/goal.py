@@ -74,7 +74,7 @@ class Goal:
 
     @property
     def serves_everyone(self) -> bool:
-        """Whether it is known to need every message, so that a start should leave none out."""
+        """Whether it is known to need every message, so that no design leaves one out."""
         if self.ratio is None:
             return False
         return len(self.ratio.rate_weights) > 1 or not self.counts_rates

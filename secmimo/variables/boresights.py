@@ -14,13 +14,12 @@ from secmimo.variables.sightlines import Sightlines, best_sightlines, strong_dir
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Index, Real
 
+_ALONG_A_PATH = 0.5  # the share of the perturbations that follow a path, which makes starts agree
 _COPIED_OPTIONS = 6  # boresights of other transmit antennas among a panel's options
 _RANDOM_ZENITH = 1.0  # radians: the cap of the random options that receivers get in their place
 _SCANNED_ENTRIES = 10_000  # channel entries in all random options, so a small array scans finely
 _NEARBY_OPTIONS = 64  # at most
 _NEARBY = 0.08  # radians: a few ripples of a measured pattern
-_BEHIND_HORIZON = 0.01  # radians by which an eavesdropper is put behind an antenna
-_AIM_SCATTER = 0.3  # radians, so that two starts that hide an eavesdropper differ
 _HORIZON_TRIES = 64  # random directions, of which an allowed one is taken
 
 
@@ -58,59 +57,24 @@ class Boresights(BoresightSet):
     # Random starts.
 
     def perturb(self, rng: np.random.Generator, values: Real, share: float) -> Real:
-        """The boresights, with about this share of the antennas pointed elsewhere in one style."""
-        styles = [self._anywhere, self._tx_all_one_way, self._tx_all_like_one, self._tx_hiding]
-        if len(self.channel.departure):
-            styles.append(self._along_one_path)
-        style = styles[rng.integers(len(styles))]
+        """The boresights, with about this share of the antennas pointed elsewhere.
+
+        Those all follow one random path, or each takes its own random direction.
+        """
+        if len(self.channel.departure) and rng.random() < _ALONG_A_PATH:
+            elsewhere = self._along_one_path(rng)
+        else:
+            elsewhere = caps.sample(rng, np.pi / 2, (len(values),))
 
         moved = rng.random(len(values)) < share
-        wishes = self.where(moved, style(rng, values), values)
+        wishes = self.where(moved, elsewhere, values)
         return self.regions.project(self.panels.sum(wishes))[self.panels.of_antenna]
 
-    def _anywhere(self, rng: np.random.Generator, values: Real) -> Real:
-        """Every antenna in its own random direction in front of its array."""
-        return caps.sample(rng, np.pi / 2, (len(values),))
-
-    def _tx_all_one_way(self, rng: np.random.Generator, values: Real) -> Real:
-        """All transmit antennas in one random direction."""
-        return self._with_tx(values, caps.sample(rng, np.pi / 2, ()))
-
-    def _tx_all_like_one(self, rng: np.random.Generator, values: Real) -> Real:
-        """All transmit antennas as a random one of them points."""
-        return self._with_tx(values, values[rng.integers(self.channel.antennas)])
-
-    def _tx_hiding(self, rng: np.random.Generator, values: Real) -> Real:
-        """The transmit antennas near their aim, with an eavesdropper just behind their horizon.
-
-        That is the paper's rule for nulling. Without an eavesdropper, some receiver is hidden.
-        """
-        channel = self.channel
-        antennas = channel.antennas
-        rows = len(channel.direct)
-        first_row = channel.receiver_rows if channel.receiver_rows < rows else 0
-        away = -channel.direct_departure[rng.integers(first_row, rows)]
-        if not away.any():  # it has no line of sight
-            away = np.full((antennas, 3), caps.sample(rng, np.pi / 2, ()))
-
-        hiding = caps.Lenses(
-            radius=self.regions.radius[self.panels.of_antenna[:antennas]],
-            anchor=away,
-            reach=np.full(antennas, np.pi / 2 - _BEHIND_HORIZON),
-        )
-        aims = caps.unit(self._towards_each_other[:antennas] + 1e-9)  # an aim may be zero
-        return self._with_tx(values, hiding.project(aims + _AIM_SCATTER * rng.normal(size=3)))
-
-    def _along_one_path(self, rng: np.random.Generator, values: Real) -> Real:
+    def _along_one_path(self, rng: np.random.Generator) -> Real:
         """The antennas at both ends along one random path."""
         channel = self.channel
         path = rng.integers(len(channel.departure))
         return np.vstack([channel.departure[path], channel.arrival[: channel.receiver_rows, path]])
-
-    def _with_tx(self, values: Real, tx: Real) -> Real:
-        changed = values.copy()
-        changed[: self.channel.antennas] = tx
-        return changed
 
     # Moves.
 

@@ -56,20 +56,6 @@ class BestResponses:
                 self._move_tx_one_by_one(moved, options)
         return moved
 
-    def with_woken_streams(self, point: Point) -> Point:
-        """A copy of the point with its silent streams woken, and the receivers moved to hear them.
-
-        On the flank of a ripple in its pattern, an antenna tells the transmit antennas apart, and
-        so can receive one more stream. But a silent stream gives it no reason to turn there.
-        """
-        moved = point.copy()
-        columns = self._model.columns
-        shake = self._rng.normal(size=(columns, 2 * self._model.antennas)).view(complex)
-        moved.signal[:columns] += shake * math.sqrt(energy(point.signal) / energy(shake))
-        for options in self._options(point):
-            self._move_receivers(moved, options)
-        return moved
-
     def _options(self, point: Point) -> list[_Options]:
         """The options of each group that offers any."""
         found = []

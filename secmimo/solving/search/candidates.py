@@ -7,7 +7,6 @@ import numpy as np
 from secmimo.links.channel import Variables
 from secmimo.solving.kernel.records import Point
 from secmimo.solving.search.local import LocalSearch
-from secmimo.solving.search.scheduling import scheduled_signal
 from secmimo.solving.starts import amplitude_headroom
 from secmimo_solvers.arrays import Complex, adjoint, energy
 
@@ -16,17 +15,11 @@ _PERTURBED_SHARES = (0.1, 0.7)  # the range of the share of antennas that a pert
 _SHAKE = 0.3  # of the signal's amplitude: enough to wake a silent stream, and keep the others
 _NEW_NOISE = 0.2  # of the signal's amplitude, so 4% of the power
 _SCATTER = 0.05  # of a new beam, so that no two streams are parallel
-_SCHEDULED = 0.7  # of the starts for separate messages; the others serve every receiver
-# Of the starts for separate messages. Without them, 16 of 240 small draws ended 0.5% to 3% lower.
-_MASKING = 0.25
+_MASKING = 0.25  # the share of the starts for separate messages in which those mask each other
 
 
 class Candidates:
-    """Draws starts for one problem. Variables that cannot change smoothly stay as they are.
-
-    Attributes:
-        may_schedule: Whether it may pay to leave some messages out.
-    """
+    """Draws starts for one problem. Variables that cannot change smoothly stay as they are."""
 
     def __init__(self, search: LocalSearch, rng: np.random.Generator) -> None:
         self._search = search
@@ -37,7 +30,6 @@ class Candidates:
 
         listeners = self._model.listeners
         separate = listeners.messages > 1
-        self.may_schedule = separate and not self._model.goal.serves_everyone
         self._may_mask = separate and listeners.eavesdroppers > 0 and not listeners.cancelling
 
     def fresh(self, like: Point) -> Point:
@@ -52,30 +44,23 @@ class Candidates:
         share = _OFF_AIM_SHARES[self._rng.integers(len(_OFF_AIM_SHARES))]
         variables = self._moved(like, self._aim, share)
         matrix = self._search.matrix(variables)
-        amplitude = self._amplitude(like)
-
-        masks = self._may_mask and self._rng.random() < _MASKING
-        if not masks and self.may_schedule and self._rng.random() < _SCHEDULED:
-            signal = amplitude * scheduled_signal(self._model, matrix, self._rng)
-            return self._search.point(variables, signal, signal @ adjoint(matrix))
+        signal = self._amplitude(like) * self._towards_receivers(matrix)
 
         # The next run bends the signal so that each row which it should null receives this.
-        signal = amplitude * self._towards_receivers(matrix)
         received = np.zeros((len(signal), len(matrix)), complex)
-        if masks:
+        if self._may_mask and self._rng.random() < _MASKING:
             listeners = self._model.listeners
             eavesdroppers = slice(listeners.split, listeners.edges[-1])
             received[:, eavesdroppers] = _nearest_rank_one(signal @ adjoint(matrix[eavesdroppers]))
         return self._search.point(variables, signal, received)
 
     def perturbed(self, point: Point) -> Point:
-        """The point with some variables moved elsewhere, a shaken signal, and no noise."""
+        """The point with some variables moved elsewhere, and a shaken signal."""
         share = self._rng.uniform(*_PERTURBED_SHARES)
         variables = self._moved(point, self._search.variables_of(point), share)
-        messages = slice(self._model.columns)
-        shake = self._headroom * self._gaussian(self._model.columns, self._model.antennas)
-        signal = point.signal[messages] + _SHAKE * self._amplitude(point) * shake
-        return self._search.point(variables, signal, point.received[messages])
+        shake = self._headroom * self._gaussian(*point.signal.shape)
+        signal = point.signal + _SHAKE * self._amplitude(point) * shake
+        return self._search.point(variables, signal, point.received)
 
     def with_new_noise(self, point: Point) -> Point:
         """The point with new artificial noise towards the eavesdroppers and any other targets."""

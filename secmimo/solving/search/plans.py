@@ -21,6 +21,7 @@ class Plan:
         perturbed: Copies of the best point with some variables moved.
         finalists: The best starts, which get a longer run.
         descents: The best finalists, which go on by best responses, from the second round on.
+        sharp: Copies of the winner in a sharp basin, if any group of variables knows of one.
         agreeing: The search ends when this many new starts have reached the best score,
         patience: or after this many rounds without a gain,
         max_rounds: or after this many rounds.
@@ -33,6 +34,7 @@ class Plan:
     perturbed: int = 0
     finalists: int
     descents: int = 0
+    sharp: int = 2
     agreeing: int
     patience: int
     max_rounds: int = 20
@@ -48,6 +50,7 @@ class Plan:
             perturbed=math.ceil(effort * self.perturbed),
             finalists=math.ceil(effort * self.finalists),
             descents=math.ceil(effort * self.descents),
+            sharp=math.ceil(effort * self.sharp),
             agreeing=math.ceil(effort * self.agreeing),
         )
 
@@ -76,8 +79,8 @@ UNDER_ERRORS = Plan(fresh=2, perturbed=2, finalists=2, agreeing=1, patience=1, m
 """A run costs as much as one for each sample, and the search without errors has gone before."""
 
 
-def choose_plan(search: LocalSearch, may_schedule: bool) -> Plan:
-    """The plan for a problem. `may_schedule` is whether it may pay to leave messages out."""
+def choose_plan(search: LocalSearch) -> Plan:
+    """The plan for a problem."""
     model = search.model
     if search.packed.robust_objective is not None:
         return UNDER_ERRORS if search.variables_move else replace(UNDER_ERRORS, perturbed=0)
@@ -85,6 +88,7 @@ def choose_plan(search: LocalSearch, may_schedule: bool) -> Plan:
         return SMALL_ARRAY if model.antennas <= _SMALL_ARRAY else USUAL
 
     eavesdropping_antennas = len(model.channel.fixed) - model.listeners.split
-    if may_schedule and model.columns + eavesdropping_antennas > model.antennas:
+    may_leave_some_out = model.listeners.messages > 1 and not model.goal.serves_everyone
+    if may_leave_some_out and model.columns + eavesdropping_antennas > model.antennas:
         return OVERLOADED
     return SIGNAL_ONLY

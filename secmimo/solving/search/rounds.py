@@ -27,7 +27,6 @@ _INTO_SHARP_BASIN = 150
 _MOST_RECALIBRATIONS = 12  # in the first ascent, each of which may cover orders of magnitude
 _RESCALED = 3.0  # a change of the objective's unit after which that ascent is repeated
 _THREADED_ENTRIES = 4000  # of the channel, from which a run is long enough to be worth a thread
-_NOISE_LEAD = 1e-3  # units by which a design with noise must lead, as it makes every run dearer
 
 # The share of the transmit panels that would gain which move in one best response.
 _FIRST_SHARE = 0.15  # more would overshoot, as each is judged with the others held
@@ -63,8 +62,7 @@ class Rounds:
         self._search = search
         self._candidates = Candidates(search, rng)
         self._responses = BestResponses(search, rng)
-        self._plan = choose_plan(search, self._candidates.may_schedule).scaled(effort)
-        self._has_ripples = self._plan.descents > 0 and search.model.channel.may_have_ripples
+        self._plan = choose_plan(search).scaled(effort)
         self._tally = Tally()
         self._rounds = 0
 
@@ -99,11 +97,9 @@ class Rounds:
                 finalists[i], scores[i] = self._descend(finalists[i], scores[i])
 
         reached = _scores_reached(rough_scores, chosen, final_scores=scores[1:])
-        self._record(float(scores.max()), reached[: len(new_starts)])
-        winner = finalists[scores.argmax()]
-        winner = self._try_new_noise(winner)
-        winner = self._try_woken_streams(winner)
-        return self._try_sharp_basins(winner)
+        self._tally.record(float(scores.max()), reached[: len(new_starts)])
+        self._rounds += 1
+        return self._try_sharp_basins(finalists[scores.argmax()])
 
     def _new_starts(self, best: Point) -> list[Point]:
         """The starts that owe nothing to the best point, so that their agreement counts."""
@@ -113,15 +109,6 @@ class Rounds:
             for _ in range(self._plan.with_noise):
                 starts.append(candidates.with_new_noise(candidates.fresh(best)))
         return starts
-
-    def _record(self, best_score: float, scores_of_new_starts: Real) -> None:
-        """Count a round.
-
-        With ripples, agreement is not counted: starts agree on a wide basin, while only the later
-        rounds find the narrow ones on the ripples' flanks.
-        """
-        self._tally.record(best_score, [] if self._has_ripples else scores_of_new_starts)
-        self._rounds += 1
 
     def _descend(self, point: Point, score: float) -> tuple[Point, float]:
         """Best responses, each followed by a short ascent, until two in a row gain nothing.
@@ -150,25 +137,10 @@ class Rounds:
                 break
         return point, score
 
-    def _try_new_noise(self, winner: Point) -> Point:
-        """A winner that is new, or its copy with new artificial noise if that does better."""
-        packed = self._search.packed
-        is_new = self._tally.rounds_without_gain == 0
-        if not (is_new and packed.noise_columns) or packed.robust_objective is not None:
-            return winner
-        return self._better_of(winner, self._candidates.with_new_noise(winner), _NOISE_LEAD)
-
-    def _try_woken_streams(self, winner: Point) -> Point:
-        """The winner, or a copy that gains a stream on the flank of a ripple."""
-        if self._has_ripples and self._rounds > 1:
-            for _ in range(self._plan.with_noise):
-                winner = self._better_of(winner, self._responses.with_woken_streams(winner), 0.0)
-        return winner
-
     def _try_sharp_basins(self, winner: Point) -> Point:
         """The winner, or a copy in a basin so narrow that only a fine stage can see it."""
         search = self._search
-        for _ in range(self._plan.with_noise):
+        for _ in range(self._plan.sharp):
             copy = self._candidates.in_sharp_basin(winner)
             if copy is None:
                 continue
@@ -177,11 +149,6 @@ class Rounds:
                 winner = copy
                 self._tally.reached = 0  # the starts agreed on a worse basin
         return winner
-
-    def _better_of(self, winner: Point, copy: Point, lead: float) -> Point:
-        """The copy, if it leads by that many units after a run of both; or else the winner."""
-        copy_score, winner_score = self._trials([copy, winner], MEDIUM, _FINAL)
-        return copy if copy_score > winner_score + lead else winner
 
     def _trials(self, points: list[Point], stage: Stage, max_evaluations: int) -> Real:
         """Run loosely from each point, in place, and return the scores."""
