@@ -137,7 +137,7 @@ def _announce(*, kept: bool) -> None:
     advice = "later runs start at once"
     if not kept:
         advice = "to keep it for later runs, set NUMBA_CACHE_DIR to a folder that you can write"
-    message = f"secmimo: compiling the solver, which takes some ten seconds; {advice}"
+    message = f"secmimo: compiling the solver, which takes 10 to 30 seconds; {advice}"
     print(message, file=sys.stderr, flush=True)
 
 
