@@ -17,7 +17,7 @@ from secmimo.solving.search.rounds import Rounds
 from secmimo.variables import boresights
 from secmimo_solvers import multistart
 
-_SEEDS = range(9000, 9040)
+_SEEDS = range(9000, 9060)
 _RICH = {"scattering": "bistatic"}
 _SMALL = {"transmitter_shape": (2, 2)}
 _POLARISED = {"pattern": secmimo.Tr38901Pattern(slant=0.0), "max_roll_deg": 90}
@@ -33,7 +33,7 @@ FAMILIES = search.FAMILIES | {
 
 
 def _plans(**changes):
-    names = "USUAL", "SMALL_ARRAY", "SIGNAL_ONLY", "OVERLOADED"
+    names = "USUAL", "SMALL_ARRAY", "SIGNAL_ONLY"
     return patch.multiple(plans, **{n: replace(getattr(plans, n), **changes) for n in names})
 
 
@@ -58,7 +58,7 @@ SWITCHES = {
     ),
     "starts along one path": (
         lambda: patch.object(boresights, "_ALONG_A_PATH", 0),
-        ["bistatic, N = Q = 9, p = 4", "polarised, N = 9"],
+        ["bistatic", "bistatic, N = Q = 9, p = 4"],
     ),
     "starts with artificial noise": (
         lambda: patch.object(Rounds, "_new_starts", _only_plain_starts),
@@ -72,10 +72,6 @@ SWITCHES = {
     "the plan for small arrays": (
         lambda: patch.object(plans, "SMALL_ARRAY", plans.USUAL),
         ["N = 4, Q = 9, K = 3"],
-    ),
-    "the plan for too many messages": (
-        lambda: patch.object(plans, "OVERLOADED", plans.SIGNAL_ONLY),
-        ["fixed, N = 4, 5 messages"],
     ),
     "stopping when starts come near": (
         lambda: patch.object(multistart, "_NEAR", 0),

@@ -72,23 +72,14 @@ SMALL_ARRAY = Plan(
 SIGNAL_ONLY = Plan(fresh=3, finalists=3, agreeing=2, patience=1)
 """No variable moves, and the signal alone has few basins."""
 
-OVERLOADED = Plan(fresh=12, finalists=4, agreeing=6, patience=2)
-"""Likewise, but with too few antennas for all streams and nulls: who is served is a choice too."""
-
 UNDER_ERRORS = Plan(fresh=2, perturbed=2, finalists=2, agreeing=1, patience=1, max_rounds=1)
 """A run costs as much as one for each sample, and the search without errors has gone before."""
 
 
 def choose_plan(search: LocalSearch) -> Plan:
     """The plan for a problem."""
-    model = search.model
     if search.packed.robust_objective is not None:
         return UNDER_ERRORS if search.variables_move else replace(UNDER_ERRORS, perturbed=0)
-    if search.variables_move:
-        return SMALL_ARRAY if model.antennas <= _SMALL_ARRAY else USUAL
-
-    eavesdropping_antennas = len(model.channel.fixed) - model.listeners.split
-    may_leave_some_out = model.listeners.messages > 1 and not model.goal.serves_everyone
-    if may_leave_some_out and model.columns + eavesdropping_antennas > model.antennas:
-        return OVERLOADED
-    return SIGNAL_ONLY
+    if not search.variables_move:
+        return SIGNAL_ONLY
+    return SMALL_ARRAY if search.model.antennas <= _SMALL_ARRAY else USUAL
