@@ -93,24 +93,25 @@ class Batch:
 
 def make_batch(system: System, size: int, drawn: list[Errors]) -> Batch:
     """The errors that several models drew for `size` samples, checked and added up."""
-    rows, antennas = system.channel.fixed.shape
+    rows, tx_antennas = system.channel.fixed.shape
     split = system.listeners.split
     eavesdroppers = len(system.nodes) - system.listeners.receivers
 
-    def total(dtype: type, shape: tuple[int, ...], **places: slice) -> Any:
-        return _sum_of_fields(drawn, np.zeros((size, *shape), dtype), places)
+    def total(dtype: type, shape: tuple[int, ...], **slots: slice) -> Any:
+        """The named fields of all models, each in its slot; without samples if none is drawn."""
+        return _sum_of_fields(drawn, np.zeros((size, *shape), dtype), slots)
 
     with checks.located("errors: "):
         pointing = total(
             float,
             (system.space.antennas, 3),
-            tx_pointing=slice(antennas),
-            rx_pointing=slice(antennas, None),
+            tx_pointing=slice(tx_antennas),
+            rx_pointing=slice(tx_antennas, None),
         )
         additive = total(
-            complex, (rows, antennas), receivers=slice(split), eavesdroppers=slice(split, None)
+            complex, (rows, tx_antennas), receivers=slice(split), eavesdroppers=slice(split, None)
         )
-        gains = total(complex, (antennas,), tx_gains=slice(None))
+        gains = total(complex, (tx_antennas,), tx_gains=slice(None))  # only one model draws them
         places = total(float, (eavesdroppers, 3), places=slice(None))
     if len(pointing) and not system.rotatable:
         raise InputError("pointing: given channel matrices have no antennas that could be off")
@@ -129,18 +130,18 @@ def make_batch(system: System, size: int, drawn: list[Errors]) -> Batch:
     )
 
 
-def _sum_of_fields(drawn: list[Errors], total: Any, places: dict[str, slice]) -> Any:
-    """Add each named field of the errors to its place along the second axis of `total`.
+def _sum_of_fields(drawn: list[Errors], total: Any, slots: dict[str, slice]) -> Any:
+    """Add each named field of the errors to its slot along the second axis of `total`.
 
     If no model has drawn any of these fields, the result has no samples.
     """
     check = checks.complex_ if np.iscomplexobj(total) else checks.real
     is_drawn = False
     for errors in drawn:
-        for name, place in places.items():
+        for name, slot in slots.items():
             value = getattr(errors, name)
             if value is not None:
-                total[:, place] += check(name, value, *total[:, place].shape)
+                total[:, slot] += check(name, value, *total[:, slot].shape)
                 is_drawn = True
     return total if is_drawn else total[:0].copy()
 

@@ -45,12 +45,12 @@ class Links:
 
         named = {f"receivers[{k}]": node.link for k, node in enumerate(receivers)}
         named |= {f"eavesdroppers[{j}]": node.link for j, node in enumerate(eavesdroppers)}
-        self.channel = propagation.channel(named, len(receivers)).scaled(self.scales)
+        self.channel = propagation.channel(named, receivers=len(receivers)).scaled(self.scales)
         if not self.channel.largest_amplitude() < 10 ** (checks.MAX_SNR_DB / 20):
             raise InputError(f"power, noise: the SNR is past the limit of {checks.MAX_SNR_DB} dB")
 
-        self._last_matrix = b"", self.channel.fixed
-        self._others: dict[Hashable, tuple[Link, Channel]] = {}
+        self._last_matrix = b"", self.channel.fixed  # the variables' bytes, and their matrix
+        self._other_channels: dict[Hashable, tuple[Link, Channel]] = {}
 
     def matrix(self, variables: Variables) -> Complex:
         """The stacked channel matrix (R, N) at unit power and unit noise."""
@@ -71,16 +71,17 @@ class Links:
         Equal links give the same object, so a channel can serve as a key.
         """
         key = _content(link)
-        if key not in self._others:
-            if len(self._others) >= checks.MAX_ROWS:  # a term may invent a new link at each call
-                self._others.clear()
-            self._others[key] = link, self.propagation.channel({"link": link})
-        _, channel = self._others[key]
+        if key not in self._other_channels:
+            # A term may invent a new link at each call.
+            if len(self._other_channels) >= checks.MAX_ROWS:
+                self._other_channels.clear()
+            self._other_channels[key] = link, self.propagation.channel({"link": link})
+        _, channel = self._other_channels[key]
         return channel
 
     def link_of(self, channel: Channel) -> Link:
         """The link that `channel_to` made this channel from."""
-        return next(link for link, each in self._others.values() if each is channel)
+        return next(link for link, each in self._other_channels.values() if each is channel)
 
 
 def _content(value: Any) -> Hashable:

@@ -5,6 +5,8 @@ Y_disturbing the columns of Y that are not its message, its rate is
 
     log det(I + Y Y^H) - log det(I + Y_disturbing Y_disturbing^H).
 
+A cancelling eavesdropper first drops the other messages from Y.
+
 To treat all decoders at once, the received signal is padded to (..., decoders, rows, columns).
 A small node gets antennas that hear nothing, which change no rate.
 
@@ -149,12 +151,14 @@ class Listeners:
     def rates(self, received: Complex, *, quick: bool = False) -> Real:
         """The rates (..., D) in nats, from the padded received signal.
 
+        `log_det(Y)` is log det(I + Y Y^H).
         `quick` allows an error of 1e-7 nats, and is for many samples at once.
         """
         heard, disturbing = self._heard_and_disturbing(received)
         if not disturbing.any():
             return log_det(heard, quick=quick)
-        return np.maximum(log_det(heard, quick=quick) - log_det(disturbing, quick=quick), 0)
+        difference = log_det(heard, quick=quick) - log_det(disturbing, quick=quick)
+        return np.maximum(difference, 0)  # only rounding can make it negative
 
     def secrecy(self, rates: Real) -> Real:
         """(..., K) each receiver's rate less the eavesdroppers' on its message, not clipped."""

@@ -84,7 +84,7 @@ def unserved(model: Model, design: Design) -> Index:
     return np.flatnonzero(model.rates(design)[: model.listeners.receivers] < _NO_RATE)
 
 
-def amplitude_headroom(model: Model) -> Real:
+def relative_amplitudes(model: Model) -> Real:
     """(N,) amplitudes in proportion to what the limits let each antenna send; the largest is 1."""
     watts = np.full(model.antennas, model.power / model.antennas)
     for limit in model.limits_of_form(SentPower).values():
@@ -101,8 +101,8 @@ def first_signal(model: Model, variables: Variables) -> Complex:
     Each message goes along its receivers' best generalised eigenvectors against all other
     listeners, and a little artificial noise goes to the eavesdroppers.
     """
-    headroom = amplitude_headroom(model)
-    matrix = np.vstack([model.matrix(variables), *_protected_rows(model, variables)]) * headroom
+    amplitudes = relative_amplitudes(model)
+    matrix = np.vstack([model.matrix(variables), *_protected_rows(model, variables)]) * amplitudes
 
     # The work is done in the channel's row space, so that no N x N matrix is formed.
     basis, triangle = np.linalg.qr(adjoint(matrix))
@@ -110,7 +110,7 @@ def first_signal(model: Model, variables: Variables) -> Complex:
     precoder = _first_precoder(model, reduced)
     noise = _first_noise(model, reduced)
 
-    signal = headroom[:, None] * basis @ np.hstack([precoder, noise])
+    signal = amplitudes[:, None] * basis @ np.hstack([precoder, noise])
     return np.asarray(signal * np.sqrt((energy(precoder) + energy(noise)) / energy(signal)))
 
 

@@ -83,7 +83,7 @@ def minimise(
     Args:
         null_weights: (messages + 1, R) for each message, and for the artificial noise: what takes
             each row of the channel to the amplitude that may leak there; 0 for no null.
-        offset: Added to the first coordinates before the run. It is usually empty.
+        offset: Added to the leading entries of x before the run. It is usually empty.
         tolerance: The norm of the gradient at which the run ends.
     """
     point = setup.point

@@ -27,7 +27,7 @@ _AnyPatterns = Sequence[Pattern | TwoAnglePattern]
 
 
 def round_tables(patterns: Sequence[Pattern]) -> Real:
-    """(patterns, knots, 2) the amplitude, and its derivative, at even angles from 0 to pi."""
+    """(patterns, knots, 2) the amplitude and its slope at evenly spaced angles from 0 to pi."""
     if not patterns:
         return np.zeros((0, 0, 2))
     angles = np.linspace(0, np.pi, _KNOTS)

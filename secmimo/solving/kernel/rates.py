@@ -187,7 +187,7 @@ def _node_and_message(decoding: Decoding, decoder: int) -> tuple[int, int]:
     """
     receivers = decoding.receivers
     if decoder < receivers:
-        return decoder, decoder % decoding.messages
+        return decoder, decoder % decoding.messages  # 0 for a common message, or else its own
     eavesdroppers = decoding.edges.size - 1 - receivers
     message, eavesdropper = divmod(decoder - receivers, eavesdroppers)
     return receivers + eavesdropper, message

@@ -213,7 +213,7 @@ def _cosine_lobe(p: float, peak: float, width: float, cosines: Real, slopes: Rea
         cosines[i] = squeeze * max(cosines[i] + 2 * width, 0.0)
 
     powers = slopes  # which hold u^p until the slopes replace them
-    _write_powers(cosines, p, powers)
+    _raise_to(cosines, p, powers)
     for i in range(cosines.size):
         u = cosines[i]
         inverse = 1 / (u * u + width * width + 1e-200)
@@ -223,8 +223,8 @@ def _cosine_lobe(p: float, peak: float, width: float, cosines: Real, slopes: Rea
 
 
 @internal
-def _write_powers(bases: Real, p: float, out: Real) -> None:
-    """out = bases^p. A small multiple of one half as p needs only products and a square root."""
+def _raise_to(bases: Real, p: float, out: Real) -> None:
+    """out = bases^p. For p = 0, 0.5, 1, ..., 8, products and a square root replace pow."""
     if 2 * p != int(2 * p) or p > _MOST_FACTORS:
         for i in range(bases.size):
             out[i] = bases[i] ** p
@@ -243,7 +243,8 @@ def _write_powers(bases: Real, p: float, out: Real) -> None:
 def _look_up(table: Real, cosines: Real, slopes: Real) -> None:
     """Overwrite each cosine with the table's cubic Hermite interpolant, and write its slope.
 
-    The table (knots, 2) has the amplitude and its derivative at even angles from 0 to pi.
+    The table (knots, 2) has the amplitude and its derivative with respect to the angle, at evenly
+    spaced angles from 0 to pi. The slope that is written is with respect to the cosine.
     """
     step = math.pi / (len(table) - 1)
     for i in range(cosines.size):

@@ -25,7 +25,7 @@ def measure_scaling(
     Args:
         coordinates: At least the number of the kernel's coordinates, of which the first sets the
             power.
-        values_at: The values after an offset is added to the first coordinates of the point.
+        values_at: The values after an offset is added to the point's leading coordinates.
     """
     rng = np.random.default_rng(0)
     here = values_at(np.zeros(0))

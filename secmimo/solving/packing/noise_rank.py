@@ -7,21 +7,21 @@ from secmimo.model.model import Model
 from secmimo.model.view_arrays import probe
 from secmimo.variables.design import Design
 
-_USUAL_COLUMNS = 8  # at most, against many eavesdroppers; the cost grows with their square
+_USUAL_COLUMNS = 8  # the cap, unless one eavesdropper has more antennas; the cost is quadratic
 _FULL_RANK_ANTENNAS = 128  # at most, as noise of full rank has N^2 variables
 _UNUSED = 1e-6  # of the power sent: what a direction of the noise has at most if it is idle
 
 
 def usual_noise_columns(model: Model) -> int:
     """The number of columns of artificial noise that are worth trying; 0 if it cannot help."""
-    if any(not limit.limits.any() for limit in model.power_limits.values()):
-        return 0  # only NoiseShare(0) can be a limit of zero
-    if _noise_cannot_help(model):
+    # Only NoiseShare(0) can be a limit of zero.
+    noise_is_forbidden = any((limit.limits == 0).all() for limit in model.power_limits.values())
+    if noise_is_forbidden or _noise_cannot_help(model):
         return 0
     listeners = model.listeners
     eavesdropper_sizes = np.diff(listeners.edges)[listeners.receivers :]
     all_eavesdropping = max(eavesdropper_sizes.sum(), 1)
-    enough_for_largest = eavesdropper_sizes.max(initial=_USUAL_COLUMNS)
+    enough_for_largest = max(_USUAL_COLUMNS, eavesdropper_sizes.max(initial=0))
     return int(min(model.antennas, all_eavesdropping, enough_for_largest))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from secmimo.links.channel import Variables
 from secmimo.solving.kernel.records import Point
 from secmimo.solving.search.local import LocalSearch
-from secmimo.solving.starts import amplitude_headroom
+from secmimo.solving.starts import relative_amplitudes
 from secmimo_solvers.arrays import Complex, adjoint, energy
 
 _OFF_AIM_SHARES = (0, 0.3, 0.6, 1, 1)  # of the antennas in a new start, equally likely
@@ -25,9 +25,10 @@ class Candidates:
         self._search = search
         self._rng = rng
         self._model = search.model
-        self._aim = search.space.aim()
-        self._headroom = amplitude_headroom(self._model)
+        self._first_guess = search.space.aim()
+        self._relative_amplitudes = relative_amplitudes(self._model)  # (N,), as the limits allow
 
+        # One message can act as noise that masks another, unless eavesdroppers cancel it first.
         listeners = self._model.listeners
         separate = listeners.messages > 1
         self._may_mask = separate and listeners.eavesdroppers > 0 and not listeners.cancelling
@@ -42,7 +43,7 @@ class Candidates:
             like: Gives the variables that cannot move, and the power.
         """
         share = _OFF_AIM_SHARES[self._rng.integers(len(_OFF_AIM_SHARES))]
-        variables = self._moved(like, self._aim, share)
+        variables = self._moved(like, self._first_guess, share)
         matrix = self._search.matrix(variables)
         signal = self._amplitude(like) * self._towards_receivers(matrix)
 
@@ -58,7 +59,7 @@ class Candidates:
         """The point with some variables moved elsewhere, and a shaken signal."""
         share = self._rng.uniform(*_PERTURBED_SHARES)
         variables = self._moved(point, self._search.variables_of(point), share)
-        shake = self._headroom * self._gaussian(*point.signal.shape)
+        shake = self._relative_amplitudes * self._gaussian(*point.signal.shape)
         signal = point.signal + _SHAKE * self._amplitude(point) * shake
         return self._search.point(variables, signal, point.received)
 
@@ -123,7 +124,7 @@ class Candidates:
         """Random combinations (count, N) of the rows, scattered a little, of unit power in all."""
         lengths = np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-100)
         mixed = self._gaussian(count, len(rows)) @ (rows / lengths)
-        mixed = (mixed + _SCATTER * self._gaussian(*mixed.shape)) * self._headroom
+        mixed = (mixed + _SCATTER * self._gaussian(*mixed.shape)) * self._relative_amplitudes
         return np.asarray(mixed / np.linalg.norm(mixed))
 
     def _gaussian(self, rows: int, columns: int) -> Complex:

@@ -1,4 +1,4 @@
-"""The search over codebooks: one panel at a time tries its codewords, while the null follows."""
+"""The search over codebooks: each panel in turn tries its codewords, and the signal adapts."""
 
 import math
 from collections.abc import Iterator
@@ -22,9 +22,8 @@ _ADAPTING = 8  # evaluations, in which the signal adapts to a codeword
 _SETTLING = 100  # evaluations, between two sweeps over the panels
 _MOST_SWEEPS = 10
 _LEAST_GAIN = 1e-5  # units, for which a panel changes its codeword
-_MOST_RESTARTS = 8  # at an effort of one
-_RESTARTED_PANELS = 40  # in all restarts together, so that large arrays have none
-_SHAKE = 0.1  # of the signal's amplitude at a restart
+_MOST_RESTARTS = 8  # at an effort of one; without any, draws of 4 antennas ended up to 3.6% lower
+_RESTARTED_PANELS = 40  # in all restarts together, so an array with more panels has no restart
 _FORBIDDEN = 1e4  # units of the objective for each unit of such an excess: more than any gain
 
 # A codeword may lie right at a horizon, where a smoothed pattern would misjudge it.
@@ -63,7 +62,10 @@ def snapped(search: LocalSearch, design: Design) -> Point:
 def best_codewords(
     search: LocalSearch, starts: list[Point], effort: float, rng: np.random.Generator
 ) -> Point:
-    """The best of descents from the starts, and from the best with some codewords drawn anew."""
+    """The best point that descents over the codewords reach.
+
+    It descends from each start. Then it restarts from the best, with half its codewords drawn anew.
+    """
     best = max((_descend(search, start) for start in starts), key=lambda found: found.score)
     panels = list(_panels(search))
     restarts = math.floor(effort * min(_MOST_RESTARTS, _RESTARTED_PANELS / len(panels)))
@@ -72,8 +74,6 @@ def best_codewords(
         for panel in panels:
             if rng.random() < 0.5:
                 _set_codeword(search, point, panel, rng.choice(panel.codewords))
-        shake = rng.normal(size=point.signal.shape) / math.sqrt(point.signal.size)
-        point.signal[:] += _SHAKE * shake
 
         found = _descend(search, point)
         if found.score > best.score:

@@ -1,4 +1,4 @@
-"""Runs of the compiled kernel on one problem, and the way between designs and its points."""
+"""Runs of the compiled kernel on one problem, and conversion between designs and its points."""
 
 import math
 from functools import cached_property, partial
@@ -219,17 +219,19 @@ class LocalSearch:
             tolerance: The norm of the gradient at which it ends.
             matrix: The exact channel at the point. If it is given, only the signal moves.
             hold_variables: Only the signal moves, but the kernel computes the channel itself.
-            offset: Added to the kernel's first coordinates before the run.
+            offset: Added to the leading entries of the kernel's vector before the run. `calibrate`
+                measures slopes with it.
         """
         packed = self.packed
         if matrix is None and not (self.variables_move or hold_variables):
             matrix = self.matrix(self.variables_of(point))
         packed_channel = self._packed_channel if matrix is None else channel.pack_constant(matrix)
-        charts = packed.charts if matrix is None and not hold_variables else NO_CHARTS
+        only_signal_moves = hold_variables or matrix is not None
+        charts = NO_CHARTS if only_signal_moves else packed.charts
 
         report = self._blank_report(point)
         callback = self._callback(point, report, stage)
-        address = 0 if callback is None else id(callback)
+        address = 0 if callback is None else id(callback)  # by which compiled code calls it
         values = packed.values._replace(scaling=self.scaling, callback=address)
         setup = loss.Setup(charts, packed.decoding, values, stage, point, report)
         null_weights = packed.rows.null_weights
