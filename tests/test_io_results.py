@@ -15,6 +15,7 @@ import secmimo
 from secmimo import ConstraintReport, Design, InputError, load_design, load_result, save_result
 from secmimo.experiments import plot_design
 from secmimo.experiments.plots.design import radiation
+from secmimo.io.result_documents import NEWEST_VERSION
 
 SUFFIXES = [".json", ".npz", ".mat"]
 CASES = Path(__file__).parent / "cases"
@@ -93,7 +94,7 @@ def test_json_holds_no_infinity(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 3}, "format_version: is 3"),
+        ({"format_version": NEWEST_VERSION + 1}, f"format_version: is {NEWEST_VERSION + 1}"),
         ({"precoder": None}, "precoder: is missing"),
         ({"rx_orientations": None}, "rx_orientations: is missing"),
         ({"tx_orientations": [[0, 0, 2]] * 3}, r"tx_orientations\[0\]: not a unit vector"),

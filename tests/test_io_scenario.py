@@ -2,7 +2,7 @@
 
 import copy
 import json
-from dataclasses import is_dataclass, replace
+from dataclasses import fields, is_dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import secmimo
 from secmimo import Array, InputError, Node, Paths, load_problem, save_problem
+from secmimo.io import scenario
 
 CASES = Path(__file__).parent / "cases"
 UP, TILTED = [0, 0, 1], [0.6, 0, 0.8]
@@ -245,3 +246,9 @@ def test_any_wrong_value_loads_or_gets_a_message(folder, place, value):
         assert isinstance(load(folder, changed(place, value)), secmimo.Problem)
     except InputError as error:
         assert str(error).startswith(f"{folder / 's.json'}: ")
+
+
+def test_every_field_of_a_problem_has_a_key():
+    """Or else `save_problem` would drop it in silence."""
+    keys = {key.removesuffix("_deg").removesuffix("_dbm") for key in scenario._KEYS}
+    assert {field.name for field in fields(secmimo.Problem)} <= keys

@@ -226,6 +226,13 @@ class TermLimit(LoadLimit):
         return np.nan_to_num(np.abs(self.term.values(arrays)), posinf=0)
 
 
+def limit_on_term(system: System, term: Term, limits: Real) -> TermLimit:
+    """The limit term <= limits. The term is tried at a random design, to see what it reads."""
+    arrays = probe(system, 0)
+    term.values(arrays)
+    return TermLimit(term=term, limits=limits, reads=set(arrays))
+
+
 class RateFloor(TermLimit):
     """A limit whose term is minus the K secrecy rates, which the kernel computes itself."""
 

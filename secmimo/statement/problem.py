@@ -194,7 +194,7 @@ class Problem:
         return PatternWatch([self.pattern, *own_patterns])
 
     def _build_model(self) -> Model:
-        """Build the links, the variables, the rates and the terms, each from those before it."""
+        """Build the rates, links, variables, terms and errors, each from finished parts."""
         listeners = self._build_listeners()
         links = Links(self._build_propagation(), self.receivers, self.eavesdroppers, self.power)
         space = self._build_variables(links)

@@ -14,7 +14,7 @@ from secmimo import checks
 from secmimo.errors import InputError
 from secmimo.model.goal import Goal
 from secmimo.model.gradient_check import examine
-from secmimo.model.limits import TermLimit
+from secmimo.model.limits import TermLimit, limit_on_term
 from secmimo.model.system import System
 from secmimo.model.terms import Term
 from secmimo.model.view import View
@@ -66,10 +66,7 @@ class _Bound(Constraint):
             except ValueError:
                 cause = f"its function returns shape {shape}, but its limit has shape {limit.shape}"
                 raise term.fault(cause) from None
-
-        arrays = probe(model, 0)
-        term.values(arrays)  # afterwards, its keys are what the function has read
-        return TermLimit(term=term, limits=self._sign * limit.ravel(), reads=set(arrays))
+        return limit_on_term(model, term, self._sign * limit.ravel())
 
 
 class AtMost(_Bound):
