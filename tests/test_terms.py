@@ -266,6 +266,7 @@ def growing(sizes=iter(range(10**6))):  # noqa: B008
         (lambda x: x.precoder[0], "complex value"),
         (lambda x: x.power < 1, "must return real numbers"),
         (lambda x: None, "must return real numbers"),
+        (lambda x: [1.0, None], "must return real numbers"),
         (lambda x: x.precoders, "raised AttributeError"),
         (growing, r"shape \(\d+,\) and then shape"),
     ],

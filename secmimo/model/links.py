@@ -55,9 +55,9 @@ class Links:
     def matrix(self, variables: Variables) -> Complex:
         """The stacked channel matrix (R, N) at unit power and unit noise."""
         if not self.rotatable:
-            return self.channel.fixed
+            return self.channel.fixed.copy()
 
-        # Most blocks leave the variables alone, so the last matrix is kept.
+        # Most steps of a solver change only the signal, so the last matrix is kept.
         key = b"".join(values.tobytes() for values in variables.values())
         last_key, matrix = self._last_matrix
         if key != last_key:

@@ -141,10 +141,10 @@ def bind_terms(
 
 
 def _silence_is_feasible(model: Model) -> bool:
-    """Whether sending nothing keeps every limit on the signal."""
+    """Whether sending nothing keeps every limit on the signal, so that the least power is zero."""
     silence = model.design(np.zeros((model.antennas, model.columns), complex), model.space.rest)
     try:
         slacks = [limit.slack(model, silence) for limit in model.signal_limits.values()]
-    except TermError:  # such as the logarithm of a power
+    except TermError:  # a term that is undefined there, like the log of a power, counts as broken
         return False
     return all((slack >= 0).all() for slack in slacks)

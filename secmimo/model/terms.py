@@ -165,7 +165,9 @@ class Term:
             raise self.fault("its function returned rows that differ in length") from None
         if array.dtype.kind == "c":
             raise self.fault("its function returned a complex value; take np.real or np.abs of it")
-        if array.dtype == object and array.ndim:
+        holds_objects = array.dtype == object and array.ndim > 0
+        if holds_objects and all(entry is not None for entry in array.flat):
+            # They are the numbers that autograd traces.
             raise self.fault(UNTRACED)
         if array.dtype.kind not in "fiu" or not array.size:
             raise self.fault(f"its function must return real numbers, not {returned!r:.60}")

@@ -231,7 +231,7 @@ def _scale_to_power_backward(signal: Complex, factor: float, grad_signal: Comple
 
 @internal
 def _clear_gradients(report: LossReport) -> None:
-    """Set to zero the report's gradients to which the steps of the loss add."""
+    """Zero the gradients that the backward steps add to. `grad_values` is overwritten instead."""
     dense.clear(flat(report.grad_signal))
     dense.clear(flat(report.grad_received))
     dense.clear(flat(report.grad_matrix))

@@ -1,4 +1,4 @@
-"""The values that the kernel computes itself: the compiled twins of the shipped terms.
+"""The shipped objectives and limits that the kernel computes itself, without calling Python.
 
 They have three forms: `Ratios` of rates and power, `PowerSums`, and the charts' `HalfSpaces`.
 """
@@ -18,9 +18,10 @@ _LEAST_POWER = 1e-100  # added to a sum of squares, whose logarithm is taken
 def forward(
     values: Values, half_spaces: HalfSpaces, message_rows: int, point: Point, report: LossReport
 ) -> None:
-    """Write the values at the point into the report, which must already hold the rates.
+    """Write the objective's and the limits' values to the report, which must hold the rates.
 
     Args:
+        values: How each is computed. The numbers go to `report.values`.
         message_rows: The number of rows of the signal before its artificial noise.
     """
     watts = values.budget * dense.overlap(point.signal, point.signal)
@@ -30,7 +31,8 @@ def forward(
     )
 
     for i in range(half_spaces.start.size):
-        along_normal = dense.overlap(half_spaces.normal[i], point.variables[half_spaces.start[i] :])
+        start = half_spaces.start[i]
+        along_normal = dense.overlap(half_spaces.normal[i], point.variables[start : start + 3])
         report.values[values.first_half_space + i] = half_spaces.offset[i] - along_normal
 
 
@@ -93,13 +95,13 @@ def _ratios_backward(
 def _power_sums_forward(
     sums: PowerSums, message_rows: int, signal: Complex, received: Complex, values: Real
 ) -> None:
-    """Write each sign log(sum of squared amplitudes) of the sent or the received signal."""
+    """Write sign * log(power) for each sum of squares of the sent or the received signal."""
     for i in range(sums.place.size):
         amplitudes = received if sums.is_received[i] else signal
         first_row = 0 if sums.counts_signal[i] else message_rows
-        last_row = len(amplitudes) if sums.counts_noise[i] else message_rows
+        end_row = len(amplitudes) if sums.counts_noise[i] else message_rows
         total = _LEAST_POWER
-        for c in range(first_row, last_row):
+        for c in range(first_row, end_row):
             for j in range(sums.edges[i], sums.edges[i + 1]):
                 total += dense.squared(amplitudes[c, sums.members[j]])
         values[sums.place[i]] = sums.sign[i] * math.log(total)
@@ -116,8 +118,8 @@ def _sum_backward(
 ) -> None:
     """Add the gradient of the i-th sum of squares, times `grad_total`, to `grad_amplitudes`."""
     first_row = 0 if sums.counts_signal[i] else message_rows
-    last_row = len(amplitudes) if sums.counts_noise[i] else message_rows
-    for c in range(first_row, last_row):
+    end_row = len(amplitudes) if sums.counts_noise[i] else message_rows
+    for c in range(first_row, end_row):
         for j in range(sums.edges[i], sums.edges[i + 1]):
             member = sums.members[j]
             grad_amplitudes[c, member] += dense.scaled(grad_total, amplitudes[c, member])

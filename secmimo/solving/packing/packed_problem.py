@@ -36,20 +36,25 @@ _LOWEST_SNR = 1e-9  # below it the rate is not scaled up any further
 class PackedProblem:
     """One model for the kernel. With `full_rank`, the artificial noise may have N columns.
 
+    The kernel's values are the objective's entries, then any second caps of the boresights as
+    half-spaces, and then the entries of each constraint.
+
     Attributes:
-        charts: Of the variables that can change smoothly.
+        charts: The maps from the kernel's coordinates to the variables that can change smoothly.
+        decoding: Who decodes what.
         noise_columns: How many columns of artificial noise are worth trying.
         shown_noise_columns: How many a term in Python always sees, padded with zeros.
         usable_power: The share of the budget that the limits on sent power let a design use.
-        rows: The rows of the channel, and the nulls.
+        rows: The rows of the channel, with weights that say how little each should receive.
         channel: The channel with those rows.
         values: With the scaling before any calibration, and without a callback.
         must_be_measured: For each value, whether `calibration` must measure its unit.
-        on_variables_only: For each value, whether no signal can change it.
-        places: The values of each constraint, by its number.
-        domain_conditions: How many of a constraint's last values only keep its load defined.
+        on_variables_only: For each value, whether its constraint ignores the signal.
+        places: Each constraint's slice of the values, by its number.
+        domain_conditions: How many of a constraint's last values only keep CVXPY's expression
+            within its domain.
         python_terms: The terms that Python computes.
-        convex_terms: Those of them that are CVXPY loads.
+        convex_terms: Those of them that are CVXPY expressions.
         robust_objective: The objective over sampled errors; None if the design is not for errors.
     """
 
@@ -71,15 +76,18 @@ class PackedProblem:
 
         self._add_objective()
         objective_entries = len(self._table)
-        half_spaces = self.charts.half_spaces.start.size
-        self._table.add(np.zeros(half_spaces), unit=math.sqrt(half_spaces))
+
+        # With this unit, the squared excesses of all half-spaces together count as one limit's.
+        half_space_count = self.charts.half_spaces.start.size
+        self._table.add(references=np.zeros(half_space_count), unit=math.sqrt(half_space_count))
+
         for index, limit in model.load_limits.items():
             first = len(self._table)
             self._add_limit(index, limit)
             if len(self._table) > first:
                 self.places[index] = slice(first, len(self._table))
 
-        self.channel = self.rows.channel()
+        self.channel = self.rows.channel()  # only now, as a limit may add rows
         self.must_be_measured = self._table.must_be_measured
         self.on_variables_only = self._table.on_variables_only
         self.values = Values(

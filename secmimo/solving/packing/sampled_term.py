@@ -140,7 +140,10 @@ def even_priors(listeners: Listeners) -> Real:
 
 
 def _chunks(sampler: Sampler) -> list[_Chunk]:
-    """The design's samples for the kernel. One whose eavesdroppers move has its own channel."""
+    """The samples of the errors to optimise over, grouped by their channel.
+
+    A batch shares the nominal channel. But a sample that moves the eavesdroppers has its own.
+    """
     system = sampler.system
     nominal = channel.pack(system.channel, system.space)
     chunks = []
@@ -151,9 +154,9 @@ def _chunks(sampler: Sampler) -> list[_Chunk]:
             additive=batch.additive,
             gains=batch.gains,
             boresights_start=system.space.entries[BORESIGHTS.name].start,
-            node_edges=np.array([0, *(rows.stop for rows in system.rows)]),
+            node_edges=np.array([0, *(node_rows.stop for node_rows in system.rows)]),
         )
-        if not len(batch.rows):
+        if not len(batch.rows):  # no eavesdropper moves, so the next loop is empty
             chunks.append(_Chunk(nominal, samples, slice(first, first + batch.size)))
         for s, rows in enumerate(batch.rows):
             moved = channel.pack(batch.channel.take(rows), system.space, nominal.antennas.tables)

@@ -25,7 +25,7 @@ _AFTER_RESPONSE = 50
 _INTO_SHARP_BASIN = 150
 
 _MOST_RECALIBRATIONS = 12  # in the first ascent, each of which may cover orders of magnitude
-_RESCALED = 3.0  # a change of the objective's unit after which that ascent is repeated
+_SETTLED_FACTOR = 3.0  # a change of the objective's unit after which that ascent is repeated
 _THREADED_ENTRIES = 4000  # of the channel, from which a run is long enough to be worth a thread
 
 # The share of the transmit panels that would gain which move in one best response.
@@ -38,18 +38,20 @@ def ascend(search: LocalSearch, design: Design, rng: np.random.Generator) -> Poi
     """A short ascent from the design itself.
 
     An objective such as the least power may change by orders of magnitude on the way. So the ascent
-    is repeated until the objective's measured unit has settled.
+    is repeated until the objective's unit, the change over a long step, has settled.
+
+    Artificial noise is dropped unless a term needs it. Under errors it is kept, or else added.
     """
     under_errors = search.packed.robust_objective is not None
-    point = search.enter(design, keep_noise=under_errors)
+    point = search.enter(design, keep_noise=False)
     has_noise = len(point.signal) > search.model.columns
     if under_errors and search.packed.noise_columns and not has_noise:
         point = Candidates(search, rng).with_new_noise(point)
 
     for _ in range(_MOST_RECALIBRATIONS):
-        search.trial(point, ROUGH, _FIRST_ASCENT)
+        search.trial(point, ROUGH, _FIRST_ASCENT)  # moves the point
         unit_growth = search.calibrate(point)
-        if abs(math.log(unit_growth)) < math.log(_RESCALED):
+        if abs(math.log(unit_growth)) < math.log(_SETTLED_FACTOR):
             break
     search.trial(point, MEDIUM, _FIRST_ASCENT)
     return point
@@ -138,16 +140,20 @@ class Rounds:
         return point, score
 
     def _try_sharp_basins(self, winner: Point) -> Point:
-        """The winner, or a copy in a basin so narrow that only a fine stage can see it."""
+        """The winner, or a copy in a basin so narrow that only a fine stage can see it.
+
+        An example is a receiving antenna that is edge-on to the transmitter, and so gains a stream.
+        """
         search = self._search
         for _ in range(self._plan.sharp):
             copy = self._candidates.in_sharp_basin(winner)
             if copy is None:
                 continue
             copy_score = search.trial(copy, FINE, _INTO_SHARP_BASIN)
-            if copy_score > search.trial(winner, FINE, _FIRST_ASCENT):
+            winner_score = search.trial(winner, FINE, _FIRST_ASCENT)
+            if copy_score > winner_score:
                 winner = copy
-                self._tally.reached = 0  # the starts agreed on a worse basin
+                self._tally.reached = 0  # count anew, as the starts agreed on a worse basin
         return winner
 
     def _trials(self, points: list[Point], stage: Stage, max_evaluations: int) -> Real:
