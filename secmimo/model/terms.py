@@ -122,9 +122,9 @@ class Term:
             self._call(arrays)  # if it fails without autograd too, that is the cause
             raise self._tracing_fault(error) from error
 
-        # Plain NumPy's norm of a traced array is complex, although its true value is real.
-        if np.iscomplexobj(trace.value):
-            self._as_real_array(self._call(arrays))
+        # Plain NumPy turns traced arrays into arrays of objects, and their norm into a complex one.
+        if np.asarray(trace.value).dtype.kind in "Oc":
+            self._as_real_array(self._call(arrays))  # or else the function itself is at fault
             raise self.fault(UNTRACED)
 
         def backward(weights: Real) -> Gradients:
@@ -165,10 +165,6 @@ class Term:
             raise self.fault("its function returned rows that differ in length") from None
         if array.dtype.kind == "c":
             raise self.fault("its function returned a complex value; take np.real or np.abs of it")
-        holds_objects = array.dtype == object and array.ndim > 0
-        if holds_objects and all(entry is not None for entry in array.flat):
-            # They are the numbers that autograd traces.
-            raise self.fault(UNTRACED)
         if array.dtype.kind not in "fiu" or not array.size:
             raise self.fault(f"its function must return real numbers, not {returned!r:.60}")
         return array
