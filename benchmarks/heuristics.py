@@ -28,6 +28,8 @@ FAMILIES = search.FAMILIES | {
     "polarised, N = 9": _RICH | _POLARISED | {"transmitter_shape": (3, 3)},
     "N = 4, Q = 9, K = 3": _RICH | _SMALL | {"eavesdropper_shape": (3, 3), "receivers": 3},
     "N = 4, K = 2, J = 3": _RICH | _SMALL | {"receivers": 2, "eavesdroppers": 3},
+    "fixed, N = 6, 6 messages": _SEPARATE
+    | {"receivers": 6, "streams": 2, "transmitter_shape": (3, 2), "eavesdropper_shape": (1, 1)},
     "fixed, N = 4, 5 messages": _SEPARATE | {"receivers": 5, "receiver_shape": (1, 1)},
 }
 
@@ -68,6 +70,7 @@ SWITCHES = {
         lambda: patch.object(candidates, "_MASKING", 0),
         ["fixed, N = 4, 5 messages"],
     ),
+    "copies that leave a message out": (lambda: _plans(silenced=0), ["fixed, N = 6, 6 messages"]),
     "starts on a receiver's horizon": (lambda: _plans(sharp=0), ["p = 0.5"]),
     "the plan for small arrays": (
         lambda: patch.object(plans, "SMALL_ARRAY", plans.USUAL),

@@ -1,5 +1,8 @@
 """The search on channels with many basins, its threads, and the arithmetic beneath it."""
 
+from dataclasses import replace
+from itertools import combinations
+
 import numpy as np
 import pytest
 
@@ -56,3 +59,13 @@ def test_rows_of_every_length_reach_the_capacity(antennas):
     pencil = [np.eye(antennas) + 5 * h.conj().T @ h for h in (channel[1:], channel[:1])]
     capacity = np.log2(np.linalg.eigvals(np.linalg.solve(*pencil)).real.max())
     assert result.secrecy_rate == pytest.approx(max(capacity, 0), abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", [9014, 9030, 9047])
+def test_separate_messages_do_no_worse_than_with_a_receiver_left_out(seed):
+    shapes = {"transmitter_shape": (2, 2), "receiver_shape": (2, 1), "eavesdropper_shape": (2, 1)}
+    settings = {"messages": "separate", "scattering": "bistatic", "max_zenith_deg": 0}
+    problem = Deployment(receivers=3, streams=2, **shapes, **settings).draw(seed)
+    pairs = [replace(problem, receivers=pair) for pair in combinations(problem.receivers, 2)]
+    best_pair = max(solve(pair).objective for pair in pairs)
+    assert solve(problem).objective > 0.995 * best_pair

@@ -72,6 +72,13 @@ class Goal:
         """Whether it is the secrecy rate or a weighted sum of them, as the paper's blocks need."""
         return self.message_weights is not None
 
+    @property
+    def serves_everyone(self) -> bool:
+        """Whether it is known to need every message, so that a search should leave none out."""
+        if self.ratio is None:
+            return False
+        return len(self.ratio.rate_weights) > 1 or not self.counts_rates
+
 
 def sum_of_messages(receivers: int, message_weights: Real) -> Real:
     """The `rate_weights` (1, K + 1) of the weighted sum of the messages' secrecy rates.

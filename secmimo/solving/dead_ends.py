@@ -48,5 +48,5 @@ def _lost_receiver(problem: Problem, start: str | Design, end: Design) -> Iterat
     if lost.size and not unserved(model, start_design(problem)).size:
         yield (
             f"start: gives receivers[{lost[0]}] nothing, and from there no gradient leads to it; "
-            'use start="aimed", or method "auto"'
+            'use start="aimed"'
         )

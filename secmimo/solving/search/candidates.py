@@ -16,6 +16,7 @@ _SHAKE = 0.3  # of the signal's amplitude: enough to wake a silent stream, and k
 _NEW_NOISE = 0.2  # of the signal's amplitude, so 4% of the power
 _SCATTER = 0.05  # of a new beam, so that no two streams are parallel
 _MASKING = 0.25  # the share of the starts for separate messages in which those mask each other
+_SENT = 1e-3  # of the strongest message's power, from which a message counts as sent
 
 
 class Candidates:
@@ -78,6 +79,29 @@ class Candidates:
         received = np.zeros((len(signal), point.received.shape[1]), complex)
         received[messages] = point.received[messages]
         return self._search.point(variables, signal, received)
+
+    def with_one_message_silenced(self, point: Point, most: int) -> list[Point]:
+        """Copies of the point, each without one of the separate messages that it sends.
+
+        A design may gain by leaving a receiver out, since that frees a null. No gradient shows it.
+        """
+        model = self._model
+        if model.listeners.messages == 1 or model.goal.serves_everyone:
+            return []
+        messages = point.signal[: model.columns].reshape(model.listeners.messages, -1)
+        powers = np.linalg.norm(messages, axis=1) ** 2
+        sent = np.flatnonzero(powers > _SENT * powers.max())
+        if sent.size < 2:
+            return []
+
+        copies = []
+        for message in self._rng.permutation(sent)[:most]:
+            streams = slice(message * model.streams, (message + 1) * model.streams)
+            copy = point.copy()
+            copy.signal[streams] = 0
+            copy.received[streams] = 0
+            copies.append(copy)
+        return copies
 
     def in_sharp_basin(self, point: Point) -> Point | None:
         """The point moved into a basin that smoothing hides; None if no group knows of one.

@@ -21,6 +21,7 @@ class Plan:
         perturbed: Copies of the best point with some variables moved.
         finalists: The best starts, which get a longer run.
         descents: The best finalists, which go on by best responses, from the second round on.
+        silenced: Copies of the winner without one of its separate messages.
         sharp: Copies of the winner in a sharp basin, if any group of variables knows of one.
         agreeing: The search ends when this many new starts have reached the best score,
         patience: or after this many rounds without a gain,
@@ -34,6 +35,7 @@ class Plan:
     perturbed: int = 0
     finalists: int
     descents: int = 0
+    silenced: int = 4
     sharp: int = 2
     agreeing: int
     patience: int
@@ -50,6 +52,7 @@ class Plan:
             perturbed=math.ceil(effort * self.perturbed),
             finalists=math.ceil(effort * self.finalists),
             descents=math.ceil(effort * self.descents),
+            silenced=math.ceil(effort * self.silenced),
             sharp=math.ceil(effort * self.sharp),
             agreeing=math.ceil(effort * self.agreeing),
         )

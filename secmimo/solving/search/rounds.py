@@ -101,7 +101,8 @@ class Rounds:
         reached = _scores_reached(rough_scores, chosen, final_scores=scores[1:])
         self._tally.record(float(scores.max()), reached[: len(new_starts)])
         self._rounds += 1
-        return self._try_sharp_basins(finalists[scores.argmax()])
+        winner = self._try_fewer_messages(finalists[scores.argmax()], scores.max())
+        return self._try_sharp_basins(winner)
 
     def _new_starts(self, best: Point) -> list[Point]:
         """The starts that owe nothing to the best point, so that their agreement counts."""
@@ -138,6 +139,15 @@ class Rounds:
             if failures == 2:
                 break
         return point, score
+
+    def _try_fewer_messages(self, winner: Point, score: float) -> Point:
+        """The winner, which has this score, or a better copy that leaves one message out."""
+        copies = self._candidates.with_one_message_silenced(winner, self._plan.silenced)
+        scores = self._trials(copies, MEDIUM, _FINAL)
+        if not copies or scores.max() < score + margin(score):
+            return winner
+        self._tally.record(float(scores.max()), [])  # the starts agreed on a worse basin
+        return copies[scores.argmax()]
 
     def _try_sharp_basins(self, winner: Point) -> Point:
         """The winner, or a copy in a basin so narrow that only a fine stage can see it.
