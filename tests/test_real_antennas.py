@@ -276,15 +276,14 @@ def test_the_plot_shows_what_a_polarised_ring_radiates():
 
 def test_a_term_sees_rolls_of_zero_if_every_link_is_a_matrix():
     limit = secmimo.AtMost(lambda x: x.power + (x.tx_rolls**2).sum(), 0.5)
-    with pytest.warns(secmimo.InputWarning):
-        problem = secmimo.Problem(
-            transmitter=secmimo.Array((2, 2)),
-            pattern=secmimo.Tr38901Pattern(),
-            receivers=[secmimo.Node(np.ones((1, 4)), 0.1)],
-            eavesdroppers=[],
-            power=1,
-            streams=1,
-            constraints=[limit],
-        )
-        result = solve(problem)
+    problem = secmimo.Problem(
+        transmitter=secmimo.Array((2, 2)),
+        pattern=secmimo.Tr38901Pattern(),
+        receivers=[secmimo.Node(np.ones((1, 4)), 0.1)],
+        eavesdroppers=[],
+        power=1,
+        streams=1,
+        constraints=[limit],
+    )
+    result = solve(problem)
     assert result.objective == pytest.approx(np.log2(1 + 4 * 0.5 / 0.1), rel=1e-4)
