@@ -30,6 +30,8 @@ FAMILIES = search.FAMILIES | {
     "N = 4, K = 2, J = 3": _RICH | _SMALL | {"receivers": 2, "eavesdroppers": 3},
     "fixed, N = 6, 6 messages": _SEPARATE
     | {"receivers": 6, "streams": 2, "transmitter_shape": (3, 2), "eavesdropper_shape": (1, 1)},
+    "N = 64, 12 messages": {"messages": "separate", "streams": 1, "receivers": 12}
+    | {"receiver_shape": (1, 1), "transmitter_shape": (8, 8)},
     "fixed, N = 4, 5 messages": _SEPARATE | {"receivers": 5, "receiver_shape": (1, 1)},
 }
 
@@ -61,6 +63,10 @@ SWITCHES = {
     "starts along one path": (
         lambda: patch.object(boresights, "_ALONG_A_PATH", 0),
         ["bistatic", "bistatic, N = Q = 9, p = 4"],
+    ),
+    "starts that leave the receivers aimed": (
+        lambda: patch.object(boresights, "_TX_ONLY", 0),
+        ["N = 64, 12 messages"],
     ),
     "starts with artificial noise": (
         lambda: patch.object(Rounds, "_new_starts", _only_plain_starts),

@@ -15,6 +15,7 @@ from secmimo_solvers import caps
 from secmimo_solvers.arrays import Index, Real
 
 _ALONG_A_PATH = 0.5  # the share of the perturbations that follow a path, which makes starts agree
+_TX_ONLY = 0.25  # the share that leave the receivers alone, as one that looks away may never return
 _COPIED_OPTIONS = 6  # boresights of other transmit antennas among a panel's options
 _RANDOM_ZENITH = 1.0  # radians: the cap of the random options that receivers get in their place
 _SCANNED_ENTRIES = 10_000  # channel entries in all random options, so a small array scans finely
@@ -67,6 +68,8 @@ class Boresights(BoresightSet):
             elsewhere = caps.sample(rng, np.pi / 2, (len(values),))
 
         moved = rng.random(len(values)) < share
+        if rng.random() < _TX_ONLY:
+            moved[self.channel.antennas :] = False
         wishes = self.where(moved, elsewhere, values)
         return self.regions.project(self.panels.sum(wishes))[self.panels.of_antenna]
 
