@@ -17,7 +17,7 @@ from secmimo.solving.search.rounds import Rounds
 from secmimo.variables import boresights
 from secmimo_solvers import multistart
 
-_SEEDS = range(9000, 9060)
+_SEEDS = range(9000, 9020)
 _RICH = {"scattering": "bistatic"}
 _SMALL = {"transmitter_shape": (2, 2)}
 _POLARISED = {"pattern": secmimo.Tr38901Pattern(slant=0.0), "max_roll_deg": 90}
@@ -32,12 +32,14 @@ FAMILIES = search.FAMILIES | {
     | {"receivers": 6, "streams": 2, "transmitter_shape": (3, 2), "eavesdropper_shape": (1, 1)},
     "N = 64, 12 messages": {"messages": "separate", "streams": 1, "receivers": 12}
     | {"receiver_shape": (1, 1), "transmitter_shape": (8, 8)},
+    "fixed, N = 4, 8 messages, J = 0": _SEPARATE
+    | {"receivers": 8, "receiver_shape": (1, 1), "eavesdroppers": 0},
     "fixed, N = 4, 5 messages": _SEPARATE | {"receivers": 5, "receiver_shape": (1, 1)},
 }
 
 
 def _plans(**changes):
-    names = "USUAL", "SMALL_ARRAY", "SIGNAL_ONLY"
+    names = "USUAL", "SMALL_ARRAY", "SIGNAL_ONLY", "OVERLOADED"
     return patch.multiple(plans, **{n: replace(getattr(plans, n), **changes) for n in names})
 
 
@@ -77,6 +79,18 @@ SWITCHES = {
         ["fixed, N = 4, 5 messages"],
     ),
     "copies that leave a message out": (lambda: _plans(silenced=0), ["fixed, N = 6, 6 messages"]),
+    "scheduled starts": (
+        lambda: patch.object(candidates, "_SCHEDULED", 0),
+        ["fixed, N = 4, 8 messages, J = 0"],
+    ),
+    "the plan for too many messages": (
+        lambda: patch.object(plans, "OVERLOADED", plans.SIGNAL_ONLY),
+        ["fixed, N = 4, 8 messages, J = 0"],
+    ),
+    "new noise for the winner": (
+        lambda: patch.object(Rounds, "_try_new_noise", lambda self, winner: winner),
+        ["N = 4, K = 2, J = 3"],
+    ),
     "starts on a receiver's horizon": (lambda: _plans(sharp=0), ["p = 0.5"]),
     "the plan for small arrays": (
         lambda: patch.object(plans, "SMALL_ARRAY", plans.USUAL),

@@ -21,6 +21,9 @@ _RANDOM_ZENITH = 1.0  # radians: the cap of the random options that receivers ge
 _SCANNED_ENTRIES = 10_000  # channel entries in all random options, so a small array scans finely
 _NEARBY_OPTIONS = 64  # at most
 _NEARBY = 0.08  # radians: a few ripples of a measured pattern
+_HIDING = 0.25  # the share that hide an eavesdropper, which single antennas need for their optimum
+_BEHIND_HORIZON = 0.01  # radians by which an eavesdropper is put behind an antenna
+_AIM_SCATTER = 0.3  # radians, so that two starts that hide an eavesdropper differ
 _HORIZON_TRIES = 64  # random directions, of which an allowed one is taken
 
 
@@ -60,9 +63,12 @@ class Boresights(BoresightSet):
     def perturb(self, rng: np.random.Generator, values: Real, share: float) -> Real:
         """The boresights, with about this share of the antennas pointed elsewhere.
 
-        Those all follow one random path, or each takes its own random direction.
+        Those hide an eavesdropper, or all follow one random path, or
+        each takes its own random direction.
         """
-        if len(self.channel.departure) and rng.random() < _ALONG_A_PATH:
+        if rng.random() < _HIDING:
+            elsewhere = self._tx_hiding(rng, values)
+        elif len(self.channel.departure) and rng.random() < _ALONG_A_PATH:
             elsewhere = self._along_one_path(rng)
         else:
             elsewhere = caps.sample(rng, np.pi / 2, (len(values),))
@@ -72,6 +78,29 @@ class Boresights(BoresightSet):
             moved[self.channel.antennas :] = False
         wishes = self.where(moved, elsewhere, values)
         return self.regions.project(self.panels.sum(wishes))[self.panels.of_antenna]
+
+    def _tx_hiding(self, rng: np.random.Generator, values: Real) -> Real:
+        """The transmit antennas near their aim, with an eavesdropper just behind their horizon.
+
+        That is the paper's rule for nulling. Without an eavesdropper, some receiver is hidden.
+        """
+        channel = self.channel
+        antennas = channel.antennas
+        rows = len(channel.direct)
+        first_row = channel.receiver_rows if channel.receiver_rows < rows else 0
+        away = -channel.direct_departure[rng.integers(first_row, rows)]
+        if not away.any():  # it has no line of sight
+            away = np.full((antennas, 3), caps.sample(rng, np.pi / 2, ()))
+
+        hiding = caps.Lenses(
+            radius=self.regions.radius[self.panels.of_antenna[:antennas]],
+            anchor=away,
+            reach=np.full(antennas, np.pi / 2 - _BEHIND_HORIZON),
+        )
+        aims = caps.unit(self._towards_each_other[:antennas] + 1e-9)  # an aim may be zero
+        changed = values.copy()
+        changed[:antennas] = hiding.project(aims + _AIM_SCATTER * rng.normal(size=3))
+        return changed
 
     def _along_one_path(self, rng: np.random.Generator) -> Real:
         """The antennas at both ends along one random path."""

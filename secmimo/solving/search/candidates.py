@@ -7,6 +7,7 @@ import numpy as np
 from secmimo.links.channel import Variables
 from secmimo.solving.kernel.records import Point
 from secmimo.solving.search.local import LocalSearch
+from secmimo.solving.search.scheduling import scheduled_signal
 from secmimo.solving.starts import relative_amplitudes
 from secmimo_solvers.arrays import Complex, adjoint, energy
 
@@ -16,6 +17,7 @@ _SHAKE = 0.3  # of the signal's amplitude: enough to wake a silent stream, and k
 _NEW_NOISE = 0.2  # of the signal's amplitude, so 4% of the power
 _SCATTER = 0.05  # of a new beam, so that no two streams are parallel
 _MASKING = 0.25  # the share of the starts for separate messages in which those mask each other
+_SCHEDULED = 0.7  # the share of the other such starts that serve a chosen set of receivers
 _SENT = 1e-3  # of the strongest message's power, from which a message counts as sent
 
 
@@ -33,6 +35,7 @@ class Candidates:
         listeners = self._model.listeners
         separate = listeners.messages > 1
         self._may_mask = separate and listeners.eavesdroppers > 0 and not listeners.cancelling
+        self._may_schedule = separate and not self._model.goal.serves_everyone
 
     def fresh(self, like: Point) -> Point:
         """A new start: some antennas off their aim, and a random signal towards the receivers.
@@ -46,11 +49,17 @@ class Candidates:
         share = _OFF_AIM_SHARES[self._rng.integers(len(_OFF_AIM_SHARES))]
         variables = self._moved(like, self._first_guess, share)
         matrix = self._search.matrix(variables)
-        signal = self._amplitude(like) * self._towards_receivers(matrix)
+        amplitude = self._amplitude(like)
+
+        masks = self._may_mask and self._rng.random() < _MASKING
+        if not masks and self._may_schedule and self._rng.random() < _SCHEDULED:
+            signal = amplitude * scheduled_signal(self._model, matrix, self._rng)
+            return self._search.point(variables, signal, signal @ adjoint(matrix))
 
         # The next run bends the signal so that each row which it should null receives this.
+        signal = amplitude * self._towards_receivers(matrix)
         received = np.zeros((len(signal), len(matrix)), complex)
-        if self._may_mask and self._rng.random() < _MASKING:
+        if masks:
             listeners = self._model.listeners
             eavesdroppers = slice(listeners.split, listeners.edges[-1])
             received[:, eavesdroppers] = _nearest_rank_one(signal @ adjoint(matrix[eavesdroppers]))
@@ -86,7 +95,7 @@ class Candidates:
         A design may gain by leaving a receiver out, since that frees a null. No gradient shows it.
         """
         model = self._model
-        if model.listeners.messages == 1 or model.goal.serves_everyone:
+        if not self._may_schedule:
             return []
         messages = point.signal[: model.columns].reshape(model.listeners.messages, -1)
         powers = np.linalg.norm(messages, axis=1) ** 2
