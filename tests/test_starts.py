@@ -86,7 +86,9 @@ def test_some_starts_let_messages_mask_each_other_under_a_tight_limit_on_neighbo
         objective=secmimo.MaxMin(),
         constraints=[secmimo.AtMost(bends, 0.001)],
     )
-    assert solve(deployment.draw(70)).objective > 7.055
+    # About one seed in six ends in another basin, at 6.66, and rounding decides which.
+    reached = (solve(deployment.draw(70), seed=seed).objective for seed in range(3))
+    assert any(objective > 7.055 for objective in reached)
 
 
 HARVESTER = Array((1, 1), (-25, 0, 8), facing=(0, 0, 0))
