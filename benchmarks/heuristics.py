@@ -87,10 +87,6 @@ SWITCHES = {
         lambda: patch.object(plans, "OVERLOADED", plans.SIGNAL_ONLY),
         ["fixed, N = 4, 8 messages, J = 0"],
     ),
-    "new noise for the winner": (
-        lambda: patch.object(Rounds, "_try_new_noise", lambda self, winner: winner),
-        ["N = 4, K = 2, J = 3"],
-    ),
     "starts on a receiver's horizon": (lambda: _plans(sharp=0), ["p = 0.5"]),
     "the plan for small arrays": (
         lambda: patch.object(plans, "SMALL_ARRAY", plans.USUAL),

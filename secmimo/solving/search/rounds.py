@@ -27,7 +27,6 @@ _INTO_SHARP_BASIN = 150
 _MOST_RECALIBRATIONS = 12  # in the first ascent, each of which may cover orders of magnitude
 _SETTLED_FACTOR = 3.0  # a change of the objective's unit after which that ascent is repeated
 _THREADED_ENTRIES = 4000  # of the channel, from which a run is long enough to be worth a thread
-_NOISE_LEAD = 1e-3  # units by which a design with noise must lead, as it makes every run dearer
 
 # The share of the transmit panels that would gain which move in one best response.
 _FIRST_SHARE = 0.15  # more would overshoot, as each is judged with the others held
@@ -103,7 +102,6 @@ class Rounds:
         self._tally.record(float(scores.max()), reached[: len(new_starts)])
         self._rounds += 1
         winner = self._try_fewer_messages(finalists[scores.argmax()], scores.max())
-        winner = self._try_new_noise(winner)
         return self._try_sharp_basins(winner)
 
     def _new_starts(self, best: Point) -> list[Point]:
@@ -150,16 +148,6 @@ class Rounds:
             return winner
         self._tally.record(float(scores.max()), [])  # the starts agreed on a worse basin
         return copies[scores.argmax()]
-
-    def _try_new_noise(self, winner: Point) -> Point:
-        """A winner that is new, or its copy with new artificial noise if that does better."""
-        packed = self._search.packed
-        is_new = self._tally.rounds_without_gain == 0
-        if not (is_new and packed.noise_columns) or packed.robust_objective is not None:
-            return winner
-        copy = self._candidates.with_new_noise(winner)
-        copy_score, winner_score = self._trials([copy, winner], MEDIUM, _FINAL)
-        return copy if copy_score > winner_score + _NOISE_LEAD else winner
 
     def _try_sharp_basins(self, winner: Point) -> Point:
         """The winner, or a copy in a basin so narrow that only a fine stage can see it.
