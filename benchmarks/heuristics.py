@@ -30,8 +30,6 @@ FAMILIES = search.FAMILIES | {
     "N = 4, K = 2, J = 3": _RICH | _SMALL | {"receivers": 2, "eavesdroppers": 3},
     "fixed, N = 6, 6 messages": _SEPARATE
     | {"receivers": 6, "streams": 2, "transmitter_shape": (3, 2), "eavesdropper_shape": (1, 1)},
-    "N = 64, 12 messages": {"messages": "separate", "streams": 1, "receivers": 12}
-    | {"receiver_shape": (1, 1), "transmitter_shape": (8, 8)},
     "fixed, N = 4, 8 messages, J = 0": _SEPARATE
     | {"receivers": 8, "receiver_shape": (1, 1), "eavesdroppers": 0},
     "fixed, N = 4, 5 messages": _SEPARATE | {"receivers": 5, "receiver_shape": (1, 1)},
@@ -39,7 +37,7 @@ FAMILIES = search.FAMILIES | {
 
 
 def _plans(**changes):
-    names = "USUAL", "SMALL_ARRAY", "SIGNAL_ONLY", "OVERLOADED"
+    names = "USUAL", "SMALL_ARRAY", "SIGNAL_ONLY"
     return patch.multiple(plans, **{n: replace(getattr(plans, n), **changes) for n in names})
 
 
@@ -66,9 +64,9 @@ SWITCHES = {
         lambda: patch.object(boresights, "_ALONG_A_PATH", 0),
         ["bistatic", "bistatic, N = Q = 9, p = 4"],
     ),
-    "starts that leave the receivers aimed": (
-        lambda: patch.object(boresights, "_TX_ONLY", 0),
-        ["N = 64, 12 messages"],
+    "starts that hide an eavesdropper": (
+        lambda: patch.object(boresights, "_HIDING", 0),
+        ["N = 4, Q = 9, K = 3"],
     ),
     "starts with artificial noise": (
         lambda: patch.object(Rounds, "_new_starts", _only_plain_starts),
@@ -81,10 +79,6 @@ SWITCHES = {
     "copies that leave a message out": (lambda: _plans(silenced=0), ["fixed, N = 6, 6 messages"]),
     "scheduled starts": (
         lambda: patch.object(candidates, "_SCHEDULED", 0),
-        ["fixed, N = 4, 8 messages, J = 0"],
-    ),
-    "the plan for too many messages": (
-        lambda: patch.object(plans, "OVERLOADED", plans.SIGNAL_ONLY),
         ["fixed, N = 4, 8 messages, J = 0"],
     ),
     "starts on a receiver's horizon": (lambda: _plans(sharp=0), ["p = 0.5"]),

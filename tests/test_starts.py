@@ -9,6 +9,8 @@ import pytest
 import modelling
 import secmimo
 from secmimo import Array, InputWarning, Node, solve
+from secmimo.solving.search.candidates import Candidates
+from secmimo.solving.search.local import LocalSearch
 
 
 def facing_origin(place, **options):
@@ -72,7 +74,26 @@ def test_a_pattern_with_a_null_on_its_boresight():
     assert solve(problem, effort=0).secrecy_rate == pytest.approx(np.log2(1 + snr), abs=1e-3)
 
 
-def test_some_starts_let_messages_mask_each_other_under_a_tight_limit_on_neighbours():
+def test_some_starts_let_separate_messages_mask_each_other_and_the_others_miss_the_eavesdropper():
+    deployment = secmimo.Deployment(
+        receivers=3,
+        streams=1,
+        eavesdropper_shape=(2, 1),
+        messages="separate",
+        scattering="bistatic",
+        objective=secmimo.MaxMin(),
+    )
+    problem = deployment.draw(70)
+    search = LocalSearch(problem)
+    like = search.enter(secmimo.start_design(problem))
+    candidates = Candidates(search, np.random.default_rng(0))
+    eavesdropper = problem.model.rows[-1]
+
+    overheard = [candidates.fresh(like).received[:, eavesdropper] for _ in range(40)]
+    assert {np.linalg.matrix_rank(each) for each in overheard} == {0, 1}
+
+
+def test_the_search_finds_messages_that_mask_each_other_under_a_tight_limit_on_neighbours():
     def bends(x):
         return anp.sum(anp.diff(x.tx_orientations, axis=0) ** 2, axis=1)
 
@@ -86,7 +107,7 @@ def test_some_starts_let_messages_mask_each_other_under_a_tight_limit_on_neighbo
         objective=secmimo.MaxMin(),
         constraints=[secmimo.AtMost(bends, 0.001)],
     )
-    # About one seed in six ends in another basin, at 6.66, and rounding decides which.
+    # About one seed in six ends in another basin, at 6.66.
     reached = (solve(deployment.draw(70), seed=seed).objective for seed in range(3))
     assert any(objective > 7.055 for objective in reached)
 

@@ -97,10 +97,10 @@ def test_the_dual_is_the_gain_for_each_unit_of_a_looser_limit(make, limit, objec
     "function", [lambda x: x.secrecy_rates, lambda x: anp.min(x.secrecy_rates), rate]
 )
 def test_the_worst_entry_counts(function):
-    problem = support.small(receivers=3, eavesdroppers=2)
+    problem = support.small(3, receivers=3, eavesdroppers=2)  # all seeds end in one basin here
     result = solve(replace(problem, objective=Maximise(function)))
     assert result.objective == pytest.approx(result.secrecy_rate)
-    assert result.objective == pytest.approx(solve(problem).secrecy_rate, rel=0.005)
+    assert result.objective == pytest.approx(solve(problem).secrecy_rate, rel=1e-4)
 
 
 def test_an_objective_on_the_channels_alone_aims_the_antennas():

@@ -71,6 +71,11 @@ class Model(System):
 
     # The objective.
 
+    @property
+    def may_drop_messages(self) -> bool:
+        """Whether there are separate messages, and the objective may gain by not sending some."""
+        return self.listeners.messages > 1 and not self.goal.serves_everyone
+
     def read(self, design: Design) -> ViewArrays:
         """What a term can read of a design."""
         return arrays_of(self, design)

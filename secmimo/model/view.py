@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from secmimo.model.system import System
 from secmimo.scene.nodes import Array, Paths, as_link
-from secmimo.variables.design import BORESIGHTS, Kind, ViewOfVariables
+from secmimo.variables.design import Kind, ViewOfVariables
 
 ALL = slice(None)
 
@@ -81,11 +81,9 @@ class View(ViewOfVariables):
         if kind not in space:
             group = next(group for group in space.unused if group.kind == kind)
             return group.rest[antennas]
-        if self._system.rotatable:
-            return self._read(kind.name, antennas)
-        if kind == BORESIGHTS:
-            raise ValueError("it reads orientations, but given channels have none")
-        return space[kind].rest[antennas]
+        if not self._system.rotatable:
+            raise ValueError(f"it reads {kind.field}, but given channels have none")
+        return self._read(kind.name, antennas)
 
 
 class _ViewChannels:

@@ -227,7 +227,7 @@ class Problem:
         used: list[VariableGroup] = [Boresights.within(sizes, max_zenith, links.channel)]
         unused: list[VariableGroup] = []
         rolls = Rolls.within(sizes, max_roll)
-        if isinstance(links.channel, TwoAngleChannel):
+        if links.rotatable and isinstance(links.channel, TwoAngleChannel):
             used.append(rolls)
         else:
             unused.append(rolls)

@@ -14,14 +14,16 @@ from secmimo.variables.sightlines import Sightlines, best_sightlines, strong_dir
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Index, Real
 
-_ALONG_A_PATH = 0.5  # the share of the perturbations that follow a path, which makes starts agree
-_TX_ONLY = 0.25  # the share that leave the receivers alone, as one that looks away may never return
+# Shares of the perturbations.
+_HIDING = 0.25  # hide an eavesdropper, which single antennas need for their optimum
+_ALONG_A_PATH = 0.5  # of the others: follow one path, which makes starts agree
+
+_MOST_HIDING_ANTENNAS = 8  # a larger array nulls digitally, so hiding would only cost it time
 _COPIED_OPTIONS = 6  # boresights of other transmit antennas among a panel's options
 _RANDOM_ZENITH = 1.0  # radians: the cap of the random options that receivers get in their place
 _SCANNED_ENTRIES = 10_000  # channel entries in all random options, so a small array scans finely
 _NEARBY_OPTIONS = 64  # at most
 _NEARBY = 0.08  # radians: a few ripples of a measured pattern
-_HIDING = 0.25  # the share that hide an eavesdropper, which single antennas need for their optimum
 _BEHIND_HORIZON = 0.01  # radians by which an eavesdropper is put behind an antenna
 _AIM_SCATTER = 0.3  # radians, so that two starts that hide an eavesdropper differ
 _HORIZON_TRIES = 64  # random directions, of which an allowed one is taken
@@ -63,10 +65,10 @@ class Boresights(BoresightSet):
     def perturb(self, rng: np.random.Generator, values: Real, share: float) -> Real:
         """The boresights, with about this share of the antennas pointed elsewhere.
 
-        Those hide an eavesdropper, or all follow one random path, or
-        each takes its own random direction.
+        They take one of three sets of directions: those that hide an eavesdropper from a small
+        array, those of one random path, or a random direction for each antenna.
         """
-        if rng.random() < _HIDING:
+        if self.channel.antennas <= _MOST_HIDING_ANTENNAS and rng.random() < _HIDING:
             elsewhere = self._tx_hiding(rng, values)
         elif len(self.channel.departure) and rng.random() < _ALONG_A_PATH:
             elsewhere = self._along_one_path(rng)
@@ -74,8 +76,6 @@ class Boresights(BoresightSet):
             elsewhere = caps.sample(rng, np.pi / 2, (len(values),))
 
         moved = rng.random(len(values)) < share
-        if rng.random() < _TX_ONLY:
-            moved[self.channel.antennas :] = False
         wishes = self.where(moved, elsewhere, values)
         return self.regions.project(self.panels.sum(wishes))[self.panels.of_antenna]
 

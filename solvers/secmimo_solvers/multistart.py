@@ -40,7 +40,8 @@ class Tally:
         self.rounds_without_gain += 1
         if best > self.best + margin(best):
             self.best = best
-            self.reached = self.near = self.rounds_without_gain = 0
+            self.rounds_without_gain = 0
+            self.forget_starts()
 
         highest = max(best, self.best)
         for score in independent_scores:
@@ -48,3 +49,8 @@ class Tally:
                 self.reached += 1
             if score > highest - _NEAR * margin(best):
                 self.near += 1
+
+    def forget_starts(self) -> None:
+        """Count the starts anew, because a better basin than theirs has been found."""
+        self.reached = 0
+        self.near = 0

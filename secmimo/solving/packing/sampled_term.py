@@ -108,7 +108,7 @@ class SampledTerm:
     def _evaluate(
         self, design: SampledDesign, weights: Real, wanted: Mask
     ) -> tuple[Real, SampledDesign]:
-        """The objective in each wanted sample, and the gradient of their sum with these weights."""
+        """The weighted rates r_s of each wanted sample, and the gradient of sum_s w_s r_s."""
         entries = len(self._ratio.rate_weights)
         scoring = Scoring(
             decoding=self._decoding,
@@ -121,13 +121,13 @@ class SampledTerm:
         )
 
         def attempt(work: Real) -> tuple[Real, SampledDesign]:
-            objectives = np.zeros(weights.size)
+            sample_rates = np.zeros(weights.size)
             grad = SampledDesign._make(np.zeros(part.shape, part.dtype) for part in design)
             for packed_channel, samples, places in self._chunks:
                 if wanted[places].any():
-                    tallies = Tallies(wanted[places], weights[places], objectives[places])
+                    tallies = Tallies(wanted[places], weights[places], sample_rates[places])
                     sampled.evaluate(work, packed_channel, samples, scoring, design, tallies, grad)
-            return objectives, grad
+            return sample_rates, grad
 
         return self._memory.run(attempt)
 
@@ -146,6 +146,7 @@ def _chunks(sampler: Sampler) -> list[_Chunk]:
     """
     system = sampler.system
     nominal = channel.pack(system.channel, system.space)
+    tables = nominal.antennas.tables
     chunks = []
     first = 0
     for batch in sampler.design_batches:
@@ -156,14 +157,19 @@ def _chunks(sampler: Sampler) -> list[_Chunk]:
             boresights_start=system.space.entries[BORESIGHTS.name].start,
             node_edges=np.array([0, *(node_rows.stop for node_rows in system.rows)]),
         )
-        if not len(batch.rows):  # no eavesdropper moves, so the next loop is empty
+        if len(batch.rows):  # the eavesdroppers move
+            for s, rows in enumerate(batch.rows):
+                moved = channel.pack(batch.channel.take(rows), system.space, tables)
+                place = slice(first + s, first + s + 1)
+                chunks.append(_Chunk(moved, _one_sample(samples, s), place))
+        else:
             chunks.append(_Chunk(nominal, samples, slice(first, first + batch.size)))
-        for s, rows in enumerate(batch.rows):
-            moved = channel.pack(batch.channel.take(rows), system.space, nominal.antennas.tables)
-            own = slice(s, s + 1)
-            sample = samples._replace(
-                pointing=batch.pointing[own], additive=batch.additive[own], gains=batch.gains[own]
-            )
-            chunks.append(_Chunk(moved, sample, slice(first + s, first + s + 1)))
         first += batch.size
     return chunks
+
+
+def _one_sample(samples: Samples, index: int) -> Samples:
+    own = slice(index, index + 1)
+    return samples._replace(
+        pointing=samples.pointing[own], additive=samples.additive[own], gains=samples.gains[own]
+    )

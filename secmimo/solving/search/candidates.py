@@ -35,7 +35,6 @@ class Candidates:
         listeners = self._model.listeners
         separate = listeners.messages > 1
         self._may_mask = separate and listeners.eavesdroppers > 0 and not listeners.cancelling
-        self._may_schedule = separate and not self._model.goal.serves_everyone
 
     def fresh(self, like: Point) -> Point:
         """A new start: some antennas off their aim, and a random signal towards the receivers.
@@ -52,7 +51,7 @@ class Candidates:
         amplitude = self._amplitude(like)
 
         masks = self._may_mask and self._rng.random() < _MASKING
-        if not masks and self._may_schedule and self._rng.random() < _SCHEDULED:
+        if not masks and self._model.may_drop_messages and self._rng.random() < _SCHEDULED:
             signal = amplitude * scheduled_signal(self._model, matrix, self._rng)
             return self._search.point(variables, signal, signal @ adjoint(matrix))
 
@@ -95,7 +94,7 @@ class Candidates:
         A design may gain by leaving a receiver out, since that frees a null. No gradient shows it.
         """
         model = self._model
-        if not self._may_schedule:
+        if not model.may_drop_messages:
             return []
         messages = point.signal[: model.columns].reshape(model.listeners.messages, -1)
         powers = np.linalg.norm(messages, axis=1) ** 2

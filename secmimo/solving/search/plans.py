@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass, replace
 from typing import Self
 
-from secmimo.model.model import Model
 from secmimo.solving.kernel.records import Stage
 from secmimo.solving.search.local import LocalSearch
 from secmimo.solving.search.stages import ROUGH
@@ -76,9 +75,6 @@ SMALL_ARRAY = Plan(
 SIGNAL_ONLY = Plan(fresh=3, finalists=3, agreeing=2, patience=1)
 """No variable moves, and the signal alone has few basins."""
 
-OVERLOADED = Plan(fresh=12, finalists=4, agreeing=6, patience=2)
-"""Likewise, but with too few antennas for all streams and nulls: who is served is a choice too."""
-
 UNDER_ERRORS = Plan(fresh=2, perturbed=2, finalists=2, agreeing=1, patience=1, max_rounds=1)
 """A run costs as much as one for each sample, and the search without errors has gone before."""
 
@@ -88,12 +84,5 @@ def choose_plan(search: LocalSearch) -> Plan:
     if search.packed.robust_objective is not None:
         return UNDER_ERRORS if search.variables_move else replace(UNDER_ERRORS, perturbed=0)
     if not search.variables_move:
-        return OVERLOADED if _is_overloaded(search.model) else SIGNAL_ONLY
+        return SIGNAL_ONLY
     return SMALL_ARRAY if search.model.antennas <= _SMALL_ARRAY else USUAL
-
-
-def _is_overloaded(model: Model) -> bool:
-    """Whether messages may be left out, and the antennas are too few for all streams and nulls."""
-    may_leave_out = model.listeners.messages > 1 and not model.goal.serves_everyone
-    eavesdropping_antennas = len(model.channel.fixed) - model.listeners.split
-    return may_leave_out and model.columns + eavesdropping_antennas > model.antennas

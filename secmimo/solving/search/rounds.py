@@ -98,10 +98,10 @@ class Rounds:
             for i in _best_distinct(scores)[: plan.descents]:
                 finalists[i], scores[i] = self._descend(finalists[i], scores[i])
 
+        winner, score = self._try_fewer_messages(finalists[scores.argmax()], float(scores.max()))
         reached = _scores_reached(rough_scores, chosen, final_scores=scores[1:])
-        self._tally.record(float(scores.max()), reached[: len(new_starts)])
+        self._tally.record(score, reached[: len(new_starts)])
         self._rounds += 1
-        winner = self._try_fewer_messages(finalists[scores.argmax()], scores.max())
         return self._try_sharp_basins(winner)
 
     def _new_starts(self, best: Point) -> list[Point]:
@@ -140,14 +140,13 @@ class Rounds:
                 break
         return point, score
 
-    def _try_fewer_messages(self, winner: Point, score: float) -> Point:
-        """The winner, which has this score, or a better copy that leaves one message out."""
+    def _try_fewer_messages(self, winner: Point, score: float) -> tuple[Point, float]:
+        """The winner and its score, or those of a better copy that leaves one message out."""
         copies = self._candidates.with_one_message_silenced(winner, self._plan.silenced)
         scores = self._trials(copies, MEDIUM, _FINAL)
         if not copies or scores.max() < score + margin(score):
-            return winner
-        self._tally.record(float(scores.max()), [])  # the starts agreed on a worse basin
-        return copies[scores.argmax()]
+            return winner, score
+        return copies[scores.argmax()], float(scores.max())
 
     def _try_sharp_basins(self, winner: Point) -> Point:
         """The winner, or a copy in a basin so narrow that only a fine stage can see it.
@@ -163,7 +162,7 @@ class Rounds:
             winner_score = search.trial(winner, FINE, _FIRST_ASCENT)
             if copy_score > winner_score:
                 winner = copy
-                self._tally.reached = 0  # count anew, as the starts agreed on a worse basin
+                self._tally.forget_starts()  # they agreed on a worse basin
         return winner
 
     def _trials(self, points: list[Point], stage: Stage, max_evaluations: int) -> Real:
