@@ -37,7 +37,8 @@ _COST = """
 import statistics, tracemalloc, secmimo
 secmimo.solve(secmimo.Deployment().draw(0))
 draw = secmimo.Deployment({}).draw
-seconds = [secmimo.solve(draw(seed)).seconds for seed in range({})]
+# Each draw has its own starts, as in a sweep. One seed for all would be lucky or unlucky in all.
+seconds = [secmimo.solve(draw(seed), seed=seed).seconds for seed in range({})]
 tracemalloc.start()  # it sees the allocations of NumPy, and so the kernel's buffer
 secmimo.solve(draw(0))
 print(statistics.median(seconds), statistics.mean(seconds), tracemalloc.get_traced_memory()[1])
