@@ -18,7 +18,7 @@ from secmimo.report.result import ConstraintReport, Evaluation, Result, Status
 from secmimo.scene.field_patterns import FieldPattern, GridPattern, IsotropicPattern, Tr38901Pattern
 from secmimo.scene.nodes import Array, Cluster, Node, Paths
 from secmimo.scene.patterns import CosinePattern, FunctionPattern, TablePattern
-from secmimo.solving.blocks.base import Block, State, Updates
+from secmimo.solving.blocks.base import Block, State
 from secmimo.solving.blocks.bisection import BisectionBeamforming
 from secmimo.solving.blocks.codebook import CodebookSearch
 from secmimo.solving.blocks.dual import DualBeamforming
@@ -29,6 +29,7 @@ from secmimo.solving.blocks.multistart import MultiStart
 from secmimo.solving.blocks.qcqp import QcqpBeamforming
 from secmimo.solving.blocks.riemannian import RiemannianGradient
 from secmimo.solving.blocks.split import SplitAscent
+from secmimo.solving.blocks.variable_ascent import VariableAscent
 from secmimo.solving.blocks.weights import MmseWeights
 from secmimo.solving.certificate import upper_bound
 from secmimo.solving.initial import start_design
@@ -38,6 +39,7 @@ from secmimo.solving.tools import gradient, project_orientations
 from secmimo.statement.constraint import Constraint, SignalConstraint
 from secmimo.statement.deployment import Deployment
 from secmimo.statement.floors import MinReceivedPower, MinSecrecyRate
+from secmimo.statement.held import Held
 from secmimo.statement.objectives import EnergyEfficiency, LeastPower, MaxMin, SecrecyRate
 from secmimo.statement.orientation import Codebook, Locked, Panels, TurnLimit, ZenithLimit
 from secmimo.statement.power import GroupPower, Interference, Leakage, NoiseShare, PerAntennaPower
@@ -45,7 +47,9 @@ from secmimo.statement.problem import Problem
 from secmimo.statement.terms import AtLeast, AtMost, Maximise, Minimise, Objective
 from secmimo.statement.uncertainty import Uncertainty
 from secmimo.units import dbm_to_watts, watts_to_dbm
+from secmimo.variables.declared import Phases, Variable
 from secmimo.variables.design import Design, Gradient
+from secmimo.variables.updates import Updates
 
 if TYPE_CHECKING:
     from secmimo_solvers.manifold import SphericalCap
@@ -74,6 +78,7 @@ __all__ = [
     "Gradient",
     "GridPattern",
     "GroupPower",
+    "Held",
     "InfeasibleError",
     "InputError",
     "InputWarning",
@@ -97,6 +102,7 @@ __all__ = [
     "Panels",
     "Paths",
     "PerAntennaPower",
+    "Phases",
     "Problem",
     "QcqpBeamforming",
     "Result",
@@ -114,6 +120,8 @@ __all__ = [
     "TurnLimit",
     "Uncertainty",
     "Updates",
+    "Variable",
+    "VariableAscent",
     "View",
     "ZenithLimit",
     "ZeroForcing",

@@ -7,7 +7,7 @@ an `InputError` whose message starts with that name:
 """
 
 import math
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from numbers import Integral
 from numbers import Real as RealNumber
@@ -120,6 +120,16 @@ def items(field: str, values: object, kind: type[T]) -> tuple[T, ...]:
     return tuple(instance(f"{field}[{i}]", value, kind) for i, value in enumerate(values))
 
 
+def named(field: str, value: object) -> dict[str, Any]:
+    """A copy of a mapping whose keys are names."""
+    if not isinstance(value, Mapping):
+        raise InputError(f"{field}: expected a dictionary with names as keys, got {brief(value)}")
+    for name in value:
+        if not isinstance(name, str) or not name:
+            raise InputError(f"{field}: expected text for each name, got {brief(name)}")
+    return dict(value)
+
+
 def generator(field: str, seed: object) -> np.random.Generator:
     """A random generator: the given one, or a new one from a whole number."""
     if isinstance(seed, np.random.Generator):
@@ -145,6 +155,21 @@ def plain(field: str, value: object) -> NDArray[Any]:
 def real(field: str, value: object, *shape: int | None) -> Real:
     """A read-only copy of a finite real array. None in the shape is any length."""
     return _array(field, value, shape, dtype=np.float64, kinds="iuf", expected="real numbers")
+
+
+def real_of_any_shape(field: str, value: object) -> Real:
+    """A read-only copy of a finite real number or array."""
+    return real(field, value, *[None] * plain(field, value).ndim)
+
+
+def broadcast(field: str, value: object, shape: tuple[int, ...]) -> Real:
+    """A read-only finite real array of this shape, from a number or an array that fits into it."""
+    given = real_of_any_shape(field, value)
+    try:
+        spread = np.broadcast_to(given, shape)
+    except ValueError:
+        raise InputError(f"{field}: has shape {given.shape}, which does not fit {shape}") from None
+    return real(field, spread, *shape)
 
 
 def complex_(field: str, value: object, *shape: int | None) -> Complex:

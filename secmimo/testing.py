@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -12,10 +13,11 @@ from secmimo.model import surrogate
 from secmimo.model.gradient_check import check_near
 from secmimo.model.limits import TOLERANCE, TermLimit
 from secmimo.model.terms import Term
+from secmimo.model.view import View
 from secmimo.model.view_arrays import probe
 from secmimo.report.evaluation import evaluate
 from secmimo.scene.nodes import Array
-from secmimo.solving.blocks.base import Block, State, Updates
+from secmimo.solving.blocks.base import Block, State
 from secmimo.solving.initial import start_design
 from secmimo.solving.solve import solve
 from secmimo.statement.constraint import Constraint, SignalConstraint
@@ -24,7 +26,9 @@ from secmimo.statement.orientation import Codebook, Locked, Panels, TurnLimit, Z
 from secmimo.statement.power import GroupPower, Interference, Leakage, NoiseShare, PerAntennaPower
 from secmimo.statement.problem import Problem
 from secmimo.statement.terms import AtLeast, AtMost, Maximise
+from secmimo.variables.declared import Declarations, Phases, Variable
 from secmimo.variables.design import Design
+from secmimo.variables.updates import Updates
 from secmimo_solvers.arrays import Complex, Real
 
 __all__ = ["check_block", "check_constraint"]
@@ -48,8 +52,8 @@ def check_block(block: Block, problems: Iterable[Problem] | None = None) -> None
 
     Args:
         block: It may refuse a problem in `prepare`, but must accept at least one.
-        problems: By default small ones: degenerate, multicast, with each shipped constraint, and
-            with terms.
+        problems: By default small ones: degenerate, multicast, with each shipped constraint, with
+            terms, and with variables.
     """
     if problems is None:
         named_problems = _default_problems()
@@ -126,14 +130,17 @@ def _check_update(block: Block, problem: Problem) -> None:
 
 
 def _changes(problem: Problem, before: Design, after: Design) -> Updates:
-    """What differs between two designs: the signal, the orientations, both or neither."""
+    """The parts in which two designs differ."""
     model = problem.model
     changes = Updates(0)
     if _differ(model.signal(before), model.signal(after)):
         changes |= Updates.SIGNAL
-    flatten = model.space.flatten
-    if _differ(flatten(model.variables(before)), flatten(model.variables(after))):
-        changes |= Updates.ORIENTATIONS
+    old = model.variables(before)
+    new = model.variables(after)
+    for name, group in model.space.groups.items():
+        lengths = group.step_lengths(old[name])
+        if _differ(old[name] / lengths, new[name] / lengths):
+            changes |= group.updated_by
     return changes
 
 
@@ -217,6 +224,7 @@ def _default_problems() -> dict[str, Problem]:
         "twin receivers": given([receiver, receiver], eavesdropper),
         "a zero channel": given(0 * receiver, eavesdropper),
         "a stronger eavesdropper": given(receiver, 2 * receiver),
+        "a reflecting surface": _surface_problem(receiver, eavesdropper),
     }
 
     constraints = [
@@ -236,6 +244,18 @@ def _default_problems() -> dict[str, Problem]:
     for constraint in constraints:
         problems[type(constraint).__name__] = replace(base, constraints=[constraint])
     return problems
+
+
+def _surface_problem(direct: Complex, eavesdropper: Complex) -> Problem:
+    """A receiver (2, N) that also hears a surface of two elements, with phases and a gain."""
+    import autograd.numpy as anp
+
+    def reflected(x: View) -> Any:
+        coefficients = x.variables["gain"] * anp.exp(1j * x.variables["phases"])
+        return direct + (direct[:, :2] * coefficients) @ eavesdropper
+
+    variables: Declarations = {"phases": Phases(2), "gain": Variable(lower=0, upper=1)}
+    return Problem.from_channels(reflected, eavesdropper, power=10, noise=1, variables=variables)
 
 
 @contextmanager

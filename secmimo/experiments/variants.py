@@ -11,6 +11,7 @@ one receiver's message is both common and separate. Folders store the aspects an
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
+from secmimo.experiments.definition.drawing import Drawing, FunctionDeployment
 from secmimo.experiments.fingerprint.values import Fingerprinter, digest
 from secmimo.statement.deployment import Deployment
 from secmimo.statement.objectives import EnergyEfficiency, LeastPower, MaxMin, SecrecyRate
@@ -25,8 +26,10 @@ _DEFINITION_ASPECT = "definition"
 _RATE_ASPECT = "rate"
 
 
-def variant_of(stated: Problem | Deployment) -> Variant:
+def variant_of(stated: Problem | Drawing) -> Variant:
     """All aspects of the numbers that a solve of this problem, or of this deployment, gives."""
+    if isinstance(stated, FunctionDeployment):  # nothing is known of it before it draws
+        return {}
     objective = stated.objective or SecrecyRate()
     receivers = stated.receivers if isinstance(stated, Deployment) else len(stated.receivers)
 

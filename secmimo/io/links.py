@@ -19,6 +19,7 @@ from secmimo.scene.patterns import Pattern
 _GEOMETRY_KEYS = ("shape", "elements", "position", "rotation", "spacing", "facing")
 ARRAY_KEYS = (*_GEOMETRY_KEYS, "pattern", "max_zenith_deg", "max_roll_deg")
 LINK_KEYS = (*ARRAY_KEYS, "paths", "channel")
+NO_FUNCTIONS = "a file cannot hold a link that is a function; keep the script that builds it"
 
 
 class LinkReader:
@@ -133,6 +134,8 @@ def write_link(link: Link) -> dict[str, Any]:
         return _write_paths(link)
     if isinstance(link, Array):
         return _write_array(link)
+    if callable(link):
+        raise InputError(f"link: {NO_FUNCTIONS}")
     return {"channel": write_complex(link)}
 
 

@@ -16,7 +16,8 @@ from secmimo_solvers.arrays import Real
 # A file gets the lowest version whose readers understand it: see docs/architecture.md.
 _FIRST_VERSION = 1
 _VERSION_WITH_OBJECTIVES = 2  # which also brought separate messages and errors
-NEWEST_VERSION = max(_VERSION_WITH_OBJECTIVES, *(kind.file_version for kind in KINDS))
+_VERSION_WITH_VARIABLES = 3
+NEWEST_VERSION = max(_VERSION_WITH_VARIABLES, *(kind.file_version for kind in KINDS))
 
 SIGNAL_KEYS = ("precoder", "artificial_noise")
 VECTOR_KEYS = ("secrecy_rates", "receiver_rates", "eavesdropper_rates", "history", "elapsed")
@@ -67,6 +68,10 @@ def result_document(result: Result) -> dict[str, Any]:
         document[key] = write_complex(getattr(result.design, key))
     for kind in KINDS:
         document |= write_variables(result.design, kind)
+    if result.design.variables:
+        document["variables"] = {
+            name: values.tolist() for name, values in result.design.variables.items()
+        }
     if result.assessment is not None:
         document["sampled_rates"] = result.assessment.rates.tolist()
     return document
@@ -91,6 +96,8 @@ def _version(evaluation: Evaluation) -> int:
     versions = [_FIRST_VERSION]
     if evaluation.objective_name != SECRECY_RATE or evaluation.messages != "common":
         versions.append(_VERSION_WITH_OBJECTIVES)
+    if evaluation.design.variables:
+        versions.append(_VERSION_WITH_VARIABLES)
     for kind in KINDS:
         if stated_values(evaluation.design, kind) is not None:
             versions.append(kind.file_version)
@@ -142,7 +149,7 @@ def parse_design(fields: Fields) -> Design:
     variables: dict[str, Any] = {}
     for kind in KINDS:
         variables |= parse_variables(fields, kind)
-    return Design(precoder, noise, **variables)
+    return Design(precoder, noise, variables=fields.get("variables"), **variables)
 
 
 def parse_variables(fields: Fields, kind: Kind, *, required: bool = False) -> dict[str, Any]:

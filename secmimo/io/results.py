@@ -31,7 +31,7 @@ _DESIGN = (*documents.SIGNAL_KEYS, *_VARIABLES)
 _VECTORS = (*documents.VECTOR_KEYS, "sampled_rates")
 _SCALARS = ("format_version", "secrecy_rate", "seconds", *documents.OPTIONAL_NUMBER_KEYS)
 _WORDS = documents.WORD_KEYS
-_JSON_TEXTS = ("constraints", "violations", "block_seconds")
+_JSON_TEXTS = ("constraints", "violations", "block_seconds", "variables")
 
 
 def save_result(result: Result, path: FilePath) -> None:
@@ -79,7 +79,7 @@ def _named_arrays(result: Result) -> dict[str, Any]:
     """The result as the named arrays of an `.npz` or `.mat` file."""
     document = documents.result_document(result)
     arrays = {key: document.get(key) for key in (*_SCALARS, *_WORDS)}
-    arrays |= {key: json.dumps(document[key]) for key in _JSON_TEXTS}
+    arrays |= {key: json.dumps(document[key]) for key in _JSON_TEXTS if key in document}
     arrays |= {key: getattr(result, key) for key in documents.VECTOR_KEYS}
     arrays |= {key: getattr(result.design, key) for key in _DESIGN}
     if result.assessment is not None:

@@ -18,7 +18,7 @@ from secmimo.io.fields import (
     write_dbm,
     write_degrees,
 )
-from secmimo.io.links import ARRAY_KEYS, LINK_KEYS, LinkReader, write_link
+from secmimo.io.links import ARRAY_KEYS, LINK_KEYS, NO_FUNCTIONS, LinkReader, write_link
 from secmimo.io.objectives import parse_objective, write_objective
 from secmimo.io.patterns import parse_pattern, write_pattern
 from secmimo.io.uncertainty import parse_uncertainty, write_uncertainty
@@ -168,6 +168,7 @@ def _write_problem(problem: Problem) -> dict[str, Any]:
     file.
     """
     check_no_overrides(problem, Problem)
+    _check_holds_no_code(problem)
     document: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "power_dbm": write_dbm(problem.power),
@@ -200,6 +201,19 @@ def _write_problem(problem: Problem) -> dict[str, Any]:
             for index, constraint in enumerate(problem.constraints)
         ]
     return document
+
+
+def _check_holds_no_code(problem: Problem) -> None:
+    """Refuse a node whose link is a function, and variables, which only a function can read."""
+    for field in "receivers", "eavesdroppers":
+        for index, node in enumerate(getattr(problem, field)):
+            if callable(node.link):
+                raise InputError(f"{field}[{index}]: {NO_FUNCTIONS}")
+    if problem.variables:
+        raise InputError(
+            "variables: a file cannot hold them, as it cannot hold the functions that read them; "
+            "save the problem without them, and add them again after loading"
+        )
 
 
 def _write_antennas(problem: Problem) -> dict[str, Any]:

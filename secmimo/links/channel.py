@@ -9,7 +9,8 @@ antennas and a column for each of N transmit antennas. With L scattered or trace
 
 `fixed` holds the given matrices. `direct`, `rx_gain` and `tx_gain` hold the path losses and phases.
 The other four factors are the antennas' `Responses`, which follow the variables. A polarised
-antenna has several components of its response, and H is then the sum over the components.
+antenna has several components of its response, and H is then the sum over the components. The rows
+of a link that is a user's function are zero in that formula, and come from `functions`.
 
 `solving/kernel/channel.py` is the compiled twin of this module.
 """
@@ -20,16 +21,10 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from secmimo.links.functions import FunctionRows, Variables, add_to
 from secmimo.scene.field_patterns import IsotropicPattern, Tr38901Pattern
 from secmimo.scene.patterns import CosinePattern
-from secmimo_solvers.arrays import Complex, Index, Real
-
-Variables = dict[str, Real]
-"""The values of the variables by the name of their kind, such as "boresights" (A, 3).
-
-Each array has a row for each of the A antennas that can turn: the transmitter's, and then each
-receiver's. A gradient with respect to the variables has the same form.
-"""
+from secmimo_solvers.arrays import Complex, Index, Real, row_energies
 
 
 class Responses(NamedTuple):
@@ -73,6 +68,7 @@ class Channel(ABC):
         departure: (L, N, 3) that leg's direction at the transmitter.
         rx_gain: (R, L) the gain of each path's last leg.
         arrival: (R, L, 3) that leg's direction at the listener.
+        functions: The rows that users' functions give.
     """
 
     tx_pattern: Any
@@ -85,6 +81,7 @@ class Channel(ABC):
     departure: Real
     rx_gain: Complex
     arrival: Real
+    functions: tuple[FunctionRows, ...] = ()
 
     @property
     def antennas(self) -> int:
@@ -116,6 +113,50 @@ class Channel(ABC):
             variables: Where the antennas point.
             xp: numpy, or autograd.numpy to differentiate with respect to the boresights.
         """
+        if xp is not np and not self.is_traceable:
+            return self._traced_matrix(variables)
+        matrix = self._propagated(variables, xp)
+        for function, rows, scales in self.functions:
+            matrix[..., rows, :] = scales * function.matrix(variables)
+        return matrix
+
+    def pull_back(self, variables: Variables, grad_matrix: Complex) -> Variables:
+        """The gradient of a real f(H) with respect to the variables that H depends on.
+
+        Args:
+            variables: Where the gradient is taken.
+            grad_matrix: (R, N) the derivative df / d conj(H).
+        """
+        grads = self._pull_back_propagated(variables, grad_matrix)
+        for function, rows, scales in self.functions:
+            _, pull_back = function.linearise(variables)
+            add_to(grads, pull_back(scales * grad_matrix[rows]))
+        return grads
+
+    @property
+    def is_traceable(self) -> bool:
+        """Whether autograd can follow the steps of `matrix`. If not, it is given `pull_back`."""
+        return False
+
+    def _traced_matrix(self, variables: Variables) -> Complex:
+        """`matrix` as one step of autograd, for traced boresights."""
+        from autograd.extend import defvjp, primitive
+
+        def plain_matrix(boresights: Real) -> Complex:
+            return self.matrix(variables | {"boresights": boresights})
+
+        def pull_back(boresights: Real, grad: Complex) -> Real:
+            # autograd's gradient is twice the conjugate of ours.
+            here = variables | {"boresights": boresights}
+            return self.pull_back(here, grad.conj() / 2)["boresights"]
+
+        traced_matrix = primitive(plain_matrix)
+        defvjp(traced_matrix, lambda _, boresights: lambda grad: pull_back(boresights, grad))
+        matrix: Complex = traced_matrix(variables["boresights"])
+        return matrix
+
+    def _propagated(self, variables: Variables, xp: Any = np) -> Complex:
+        """A new array with the formula at the top of this module, without the functions' rows."""
         matrix = self.fixed
         for response in self.responses(variables, xp):
             incoming = self.rx_gain * response.rx_paths
@@ -129,13 +170,8 @@ class Channel(ABC):
         """The antennas' responses at these variables: one entry for each component."""
 
     @abstractmethod
-    def pull_back(self, variables: Variables, grad_matrix: Complex) -> Variables:
-        """The gradient of a real f(H) with respect to the variables that H depends on.
-
-        Args:
-            variables: Where the gradient is taken.
-            grad_matrix: (R, N) the derivative df / d conj(H).
-        """
+    def _pull_back_propagated(self, variables: Variables, grad_matrix: Complex) -> Variables:
+        """`pull_back` without the functions' rows."""
 
     def all_directions(self) -> tuple[Real, Real]:
         """The directions at the antennas that turn: any lines of sight, and then the paths.
@@ -154,20 +190,46 @@ class Channel(ABC):
     def largest_amplitude(self) -> float:
         """The largest amplitude that a part of an entry has between isotropic antennas."""
         scattered = abs(self.rx_gain) @ abs(self.tx_gain)
-        return float(max(abs(self.fixed).max(), abs(self.direct).max(), scattered.max()))
+        largest = max(abs(self.fixed).max(), abs(self.direct).max(), scattered.max())
+        if self.functions:
+            largest = max(largest, np.sqrt(self._powers_of_functions().max() / self.antennas))
+        return float(largest)
+
+    def isotropic_powers(self) -> Real:
+        """(R,) the squared norm of each row between isotropic antennas, with paths added in power.
+
+        For a function's row, it is the mean over some designs.
+        """
+        unscattered = row_energies(self.fixed + self.direct)
+        scattered = abs(self.rx_gain) ** 2 @ row_energies(self.tx_gain)
+        return np.asarray(unscattered + scattered + self._powers_of_functions())
+
+    def _powers_of_functions(self) -> Real:
+        """(R,) the typical squared norm of each function's rows, and zero for all others."""
+        powers = np.zeros(len(self.fixed))
+        for function, rows, scales in self.functions:
+            powers[rows] = scales[:, 0] ** 2 * function.row_powers
+        return powers
 
     def scaled(self, factors: Real) -> Self:
         """The channel with each row multiplied by its entry of `factors` (R,)."""
         column = factors[:, None]
+        functions = [
+            each._replace(scales=column[each.rows] * each.scales) for each in self.functions
+        ]
         return replace(
             self,
             fixed=column * self.fixed,
             direct=column * self.direct,
             rx_gain=column * self.rx_gain,
+            functions=tuple(functions),
         )
 
     def take(self, rows: Index) -> Self:
-        """The channel, or batch of channels, with these rows (..., R). The receivers' are first."""
+        """The channel, or batch of channels, with these rows (..., R).
+
+        The rows of the receivers, and of any functions, must keep their places.
+        """
         return replace(
             self,
             fixed=self.fixed[rows],

@@ -159,6 +159,7 @@ class Propagation:
         elif isinstance(link, Paths):
             self._fill_traced(channel, listener, link)
         else:
+            assert not callable(link), "`Links.stack` puts zeros in place of a function"
             self._check_columns(listener.name, link, first_link)
             channel.fixed[listener.rows] = link
 

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from secmimo.links.channel import Channel, Responses, Variables
+from secmimo.links.channel import Channel, Responses
+from secmimo.links.functions import Variables
 from secmimo.scene.patterns import traced_amplitude
 from secmimo_solvers.arrays import Complex, Real
 
@@ -37,11 +38,15 @@ class RoundChannel(Channel):
     A listener that does not turn has a response of one, as its pattern is part of its gains.
     """
 
+    @property
+    def is_traceable(self) -> bool:
+        return not self.functions
+
     def responses(self, variables: Variables, xp: Any = np) -> list[Responses]:
         amplitude = _amplitude if xp is np else traced_amplitude
         return [self._along_all_directions(amplitude, variables["boresights"], xp)]
 
-    def pull_back(self, variables: Variables, grad_matrix: Complex) -> Variables:
+    def _pull_back_propagated(self, variables: Variables, grad_matrix: Complex) -> Variables:
         boresights = variables["boresights"]
         gains = self._along_all_directions(_amplitude, boresights)
         slopes = self._along_all_directions(_slope, boresights)

@@ -12,7 +12,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from secmimo.links.channel import Channel, Responses, Variables
+from secmimo.links.channel import Channel, Responses
+from secmimo.links.functions import Variables
 from secmimo.scene.field_patterns import TwoAnglePattern
 from secmimo_solvers.arrays import Complex, Index, Mask, Real
 
@@ -41,25 +42,6 @@ class TwoAngleChannel(Channel):
     upright_direct: Complex
     upright_paths: Complex
 
-    def matrix(self, variables: Variables, xp: Any = np) -> Complex:
-        if xp is np:
-            return super().matrix(variables)
-
-        from autograd.extend import defvjp, primitive
-
-        def plain_matrix(boresights: Real) -> Complex:
-            return self.matrix(variables | {"boresights": boresights})
-
-        def pull_back(boresights: Real, grad: Complex) -> Real:
-            # autograd's gradient is twice the conjugate of ours.
-            here = variables | {"boresights": boresights}
-            return self.pull_back(here, grad.conj() / 2)["boresights"]
-
-        traced_matrix = primitive(plain_matrix)
-        defvjp(traced_matrix, lambda _, boresights: lambda grad: pull_back(boresights, grad))
-        matrix: Complex = traced_matrix(variables["boresights"])
-        return matrix
-
     def responses(self, variables: Variables, xp: Any = np) -> list[Responses]:
         frames = element_frames(variables["boresights"], variables["rolls"])
         tx = frames[..., None, : self.antennas, :, :]
@@ -79,9 +61,10 @@ class TwoAngleChannel(Channel):
             for k in range(COMPONENTS)
         ]
 
-    def pull_back(self, variables: Variables, grad_matrix: Complex) -> Variables:
+    def _pull_back_propagated(self, variables: Variables, grad_matrix: Complex) -> Variables:
         """The gradient by central differences, since a pattern need not have a derivative."""
-        return {name: self._differences(variables, name, grad_matrix) for name in variables}
+        names = "boresights", "rolls"
+        return {name: self._differences(variables, name, grad_matrix) for name in names}
 
     def take(self, rows: Index) -> Self:
         return replace(
@@ -106,7 +89,7 @@ class TwoAngleChannel(Channel):
         steps[0, :, tx] = _STEP * np.eye(coordinates)[:, None]
         steps[1, :, rx] = _STEP * np.eye(coordinates)[:, None]
         steps = steps.reshape(2, coordinates, *values.shape)
-        ahead, behind = self.matrix(variables | {name: values + np.array([steps, -steps])})
+        ahead, behind = self._propagated(variables | {name: values + np.array([steps, -steps])})
         tx_slopes, rx_slopes = (grad_matrix.conj() * (ahead - behind)).real / _STEP
 
         grad = np.zeros((len(values), coordinates))

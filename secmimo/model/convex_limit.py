@@ -98,7 +98,7 @@ class ConvexLimit(LoadLimit):
         return random
 
     def _load_within_domain(self, system: System, design: Design) -> Real:
-        """The load, or infinity if the design is outside the domain of the expression."""
+        """The left side of load <= limit; infinite if the design is outside its domain."""
         from secmimo_solvers.conic import exact
         from secmimo_solvers.expressions.domains import Extended
 

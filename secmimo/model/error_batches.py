@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from secmimo import checks
 from secmimo.errors import InputError
-from secmimo.links.channel import Channel, Variables
+from secmimo.links.channel import Channel
+from secmimo.links.functions import Variables
 from secmimo.model.system import System
 from secmimo.scene.nodes import Array, Link
 from secmimo.variables.design import BORESIGHTS
@@ -84,11 +85,26 @@ class Batch:
     def _matrices(self, system: System, variables: Variables) -> Complex:
         """The channel matrices (S or 1, R, N) with the errors of pointing and of places."""
         if len(self.pointing):
-            boresights = variables[BORESIGHTS.name]
-            mispointed = caps.unit(boresights + caps.tangent(boresights, self.pointing))
-            variables = variables | {BORESIGHTS.name: mispointed}
+            variables = mispointed(variables, self.pointing)
         channel = self.channel.take(self.rows) if len(self.rows) else self.channel
         return channel.matrix(variables).reshape(-1, *system.channel.fixed.shape)
+
+
+def mispointed(variables: Variables, offsets: Real) -> Variables:
+    """The variables with each boresight b along b + e - (b . e) b, for offsets e (..., A, 3)."""
+    boresights = variables[BORESIGHTS.name]
+    return variables | {BORESIGHTS.name: caps.unit(boresights + caps.tangent(boresights, offsets))}
+
+
+def before_mispointing(variables: Variables, offsets: Real, grads: Variables) -> Variables:
+    """A gradient for the variables, from one for `mispointed(variables, offsets)` with (A, 3)."""
+    boresights = variables[BORESIGHTS.name]
+    moved = boresights + caps.tangent(boresights, offsets)
+    lengths = np.linalg.norm(moved, axis=1, keepdims=True)
+    grad_moved = caps.tangent(moved / lengths, grads[BORESIGHTS.name]) / lengths
+    along = caps.dot(boresights, offsets)[:, None]
+    grad_along = -caps.dot(boresights, grad_moved)[:, None]
+    return grads | {BORESIGHTS.name: grad_moved * (1 - along) + grad_along * offsets}
 
 
 def make_batch(system: System, size: int, drawn: list[Errors]) -> Batch:
@@ -146,12 +162,15 @@ def _sum_of_fields(drawn: list[Errors], total: Any, slots: dict[str, slice]) -> 
     return total if is_drawn else total[:0].copy()
 
 
-def _with_moved_eavesdroppers(system: System, places: Real) -> tuple[Channel, Index]:
-    """One channel for all places (S, J, 3) of the eavesdroppers, and each sample's rows (S, R).
+def _with_moved_eavesdroppers(system: System, shifts: Real) -> tuple[Channel, Index]:
+    """One channel for all S samples, and each sample's rows (S, R) in it.
 
     In it, each eavesdropper is one large array that has its elements at all its places.
+
+    Args:
+        shifts: (S, J, 3) metres from each eavesdropper's position, in global axes.
     """
-    samples = len(places)
+    samples = len(shifts)
     receivers = system.listeners.receivers
     split = system.listeners.split
     propagation = system.links.propagation
@@ -166,8 +185,8 @@ def _with_moved_eavesdroppers(system: System, places: Real) -> tuple[Channel, In
         array = node.link
         if not isinstance(array, Array):
             raise InputError(f"eavesdroppers[{j}]: has no position to be uncertain about")
-        offsets = places[:, j, None] + array.offsets(propagation.wavelength)
-        elements = offsets.reshape(-1, 3) @ array.rotation
+        offsets = shifts[:, j, None] + array.offsets(propagation.wavelength)
+        elements = offsets.reshape(-1, 3) @ array.rotation  # from global to local axes
         links[f"eavesdroppers[{j}]"] = Array(
             None, array.position, array.rotation, elements=elements, pattern=array.pattern
         )
@@ -175,13 +194,13 @@ def _with_moved_eavesdroppers(system: System, places: Real) -> tuple[Channel, In
         own_scales = system.links.scales[system.rows[receivers + j]]
         scales = np.concatenate([scales, np.tile(own_scales, samples)])
 
-    return propagation.channel(links, receivers).scaled(scales), np.hstack(rows)
+    return system.links.stack(links, receivers).scaled(scales), np.hstack(rows)
 
 
 def _rms_entries(system: System, matrices: Complex) -> Real:
     """(S, R) for each row of the matrices (S, R, N), the root mean square of its node's entries."""
     firsts = [rows.start for rows in system.rows]
-    sizes = np.array([node.size for node in system.nodes])
+    sizes = np.array(system.links.sizes)
     energies = np.add.reduceat(np.vecdot(matrices, matrices).real, firsts, axis=-1)
     return np.asarray(np.sqrt(energies / (sizes * system.antennas)).repeat(sizes, axis=-1))
 

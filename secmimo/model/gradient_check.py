@@ -48,8 +48,9 @@ def examine(term: Term, random: ViewArrays) -> None:
 
 
 def check_gradients(model: Model, design: Design) -> None:
-    """Raise `TermError` if the gradient of any of the user's terms is wrong near the design."""
-    for term in model.user_terms:
+    """Raise `TermError` if the gradient of any user's term or link is wrong near the design."""
+    for term in (*model.user_terms, *model.links.functions.values()):
+        assert isinstance(term, Term)
         check_near(term, model.read(design))
 
 
@@ -112,11 +113,21 @@ def _nearby(term: Term, arrays: ViewArrays, side: int, rng: np.random.Generator)
         for name, array in arrays.items():
             # A variable may be at the edge of a domain, as a cosine of one is.
             sign = -1 if name in arrays.variables else side
-            moved[name] = array * (1 + sign * shift * rng.random(array.shape))
+            shares = _movable_shares(arrays, name) * rng.random(array.shape)
+            moved[name] = array * (1 + sign * shift * shares)
         nearby = _with_arrays(arrays, moved)
         if np.isfinite(term.values(nearby)[finite]).all():
             break
     return nearby
+
+
+def _movable_shares(arrays: ViewArrays, name: Hashable) -> Real | float:
+    """The share of itself, up to one, by which each entry can move and keep its bounds."""
+    if not isinstance(name, str) or name not in arrays.variables:
+        return 1.0
+    sizes = abs(arrays[name])
+    room = arrays.system.space.groups[name].room(arrays[name])
+    return np.asarray(np.minimum(sizes, room) / np.where(sizes > 0, sizes, 1))
 
 
 def _with_arrays(arrays: ViewArrays, replaced: dict[Hashable, Any]) -> ViewArrays:
@@ -152,14 +163,20 @@ def _find_fault(term: Term, arrays: ViewArrays, rng: np.random.Generator) -> str
     for name, array in list(arrays.items()):
         gradient = np.conj(gradients.get(name, 0))  # as autograd has it
         function = partial(weighted_sum, name)
-        mismatch = find_mismatch(function, array, gradient, counted.sum(), rng)
+        shares = _movable_shares(arrays, name)
+        mismatch = find_mismatch(function, array, gradient, counted.sum(), rng, shares)
         if mismatch is not None:
             return (
-                f"{_cause(term, arrays, rng)} (along {_ARRAY_NAMES.get(name, 'a channel')}, its "
+                f"{_cause(term, arrays, rng)} (along {_in_words(name)}, its "
                 f"gradient gives a slope of {mismatch.claimed:.5g}, its values "
                 f"{mismatch.measured:.5g})"
             )
     return None
+
+
+def _in_words(name: Hashable) -> str:
+    """One of the `ViewArrays`, as a message names it."""
+    return _ARRAY_NAMES.get(name, name if isinstance(name, str) else "a channel")
 
 
 def _is_repeatable(term: Term, arrays: ViewArrays) -> bool:

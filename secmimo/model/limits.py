@@ -26,6 +26,7 @@ from secmimo.model.view_arrays import (
 )
 from secmimo.scene.nodes import Link
 from secmimo.variables.design import Design
+from secmimo.variables.group import VariableGroup
 from secmimo.variables.restrictions import TOLERANCE, OnCodebook, Restriction
 from secmimo_solvers.arrays import Complex, Index, Real, energy
 
@@ -62,6 +63,10 @@ class Limit(ABC):
     def slack(self, system: System, design: Design) -> Real:
         """What is left of each bound, in its own unit; negative where one is broken."""
 
+    def depends_on(self, system: System, group: VariableGroup) -> bool:
+        """Whether new values of this group can break it."""
+        return self.on_variables and system.changes_channels(group)
+
     def scale(self, system: System) -> Real | float:
         """What an excess is divided by, before it is compared with `TOLERANCE`."""
         return 1.0
@@ -97,9 +102,12 @@ class VariableLimit(Limit):
         variables = system.variables(design)
         slacks = []
         for restriction in self.restrictions:
-            group = system.space[restriction.kind]
-            slacks.append(restriction.slack(variables[restriction.kind.name], group.distance))
+            group = system.space.groups[restriction.group]
+            slacks.append(restriction.slack(variables[group.name], group.distance))
         return np.concatenate(slacks)
+
+    def depends_on(self, system: System, group: VariableGroup) -> bool:
+        return any(restriction.group == group.name for restriction in self.restrictions)
 
 
 class LoadLimit(Limit):
@@ -213,8 +221,12 @@ class TermLimit(LoadLimit):
         """Whether the term reads any rate."""
         return not self.reads.isdisjoint(RATE_NAMES)
 
+    def depends_on(self, system: System, group: VariableGroup) -> bool:
+        reads_channels = bool(self.reads - SENT_NAMES - system.space.groups.keys())
+        return group.name in self.reads or (reads_channels and system.changes_channels(group))
+
     def load(self, system: System, design: Design) -> Real:
-        values = self.term.finite(arrays_of(system, design))
+        values = self.term.finite_values(arrays_of(system, design))
         if self.limits.size not in (1, values.size):
             raise self.term.fault(
                 f"its function returned {values.size} entries for {self.limits.size} limits"

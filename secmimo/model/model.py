@@ -1,6 +1,6 @@
 """The whole problem as its solvers see it: a system with its objective, limits and errors."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
@@ -14,7 +14,7 @@ from secmimo.model.limits import Limit, LoadLimit, PowerLimit, TermLimit, Variab
 from secmimo.model.sampling import Sampler
 from secmimo.model.system import System
 from secmimo.model.terms import Term, TermError
-from secmimo.model.view_arrays import ViewArrays, arrays_of
+from secmimo.model.view_arrays import ViewArrays, arrays_of, probe
 from secmimo.variables.design import Design
 from secmimo.variables.restrictions import Restriction
 
@@ -69,6 +69,14 @@ class Model(System):
             terms.append(self.goal.term)
         return terms
 
+    @cached_property
+    def read_by_user(self) -> set[Hashable]:
+        """The names of all `ViewArrays` that the user's terms and links read."""
+        arrays = probe(self, 0)
+        for term in self.user_terms:
+            term.values(arrays)
+        return set(arrays).union(*(function.reads for function in self.links.functions.values()))
+
     # The objective.
 
     @property
@@ -93,7 +101,7 @@ class Model(System):
         """
         weights = self.goal.message_weights
         if weights is None:
-            return -float(self.goal.term.finite(self.read(design)).max())
+            return -float(self.goal.term.finite_values(self.read(design)).max())
         secrecy = self.listeners.secrecy(self.rates(design))
         if weights.size == 1:
             return float(weights[0] * secrecy.min())

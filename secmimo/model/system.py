@@ -16,11 +16,13 @@ from numpy.typing import ArrayLike
 
 from secmimo import checks
 from secmimo.errors import InputError
-from secmimo.links.channel import Channel, Variables
+from secmimo.links.channel import Channel
+from secmimo.links.functions import Variables
 from secmimo.model.links import Links
 from secmimo.model.rates import Listeners
-from secmimo.scene.nodes import Array, Node, Paths, as_link
+from secmimo.scene.nodes import Array, FunctionLink, Node, Paths, as_link
 from secmimo.variables.design import BORESIGHTS, Design, unchecked_design
+from secmimo.variables.group import VariableGroup
 from secmimo.variables.space import VariableSpace
 from secmimo_solvers.arrays import Complex, Real, energy
 
@@ -77,8 +79,14 @@ class System:
 
     @property
     def rotatable(self) -> bool:
-        """Whether the nodes' channels depend on any variable. If not, a design states none."""
+        """Whether the nodes' channels depend on orientations. If not, a design states none."""
         return self.links.rotatable
+
+    def changes_channels(self, group: VariableGroup) -> bool:
+        """Whether the channel to a node, or to any other listener, may change with this group."""
+        if group not in self.space.declared.values():
+            return True
+        return any(group.name in function.reads for function in self.links.functions.values())
 
     # Between a user's design and a solver's arrays.
 
@@ -101,8 +109,8 @@ class System:
         noise = sent[:, self.columns :]
         if not noise.size:
             noise = np.zeros((self.antennas, 1), complex)
-        stated = self.space.to_state(variables) if self.rotatable else {}
-        return unchecked_design(precoder, noise, stated)
+        signal_fields = {"precoder": precoder, "artificial_noise": noise}
+        return unchecked_design(signal_fields | self.space.design_fields(variables))
 
     def check(self, design: Design) -> None:
         """Refuse a design whose sizes do not fit this problem."""
@@ -115,8 +123,9 @@ class System:
             raise InputError(message)
         if not energy(self.signal(design)) < 10 ** (checks.MAX_SNR_DB / 10):
             raise InputError(f"precoder: sends {design.power:g} W of a {self.power:g} W budget")
+        self.space.check_declared(design)
 
-        # A design holds all its variables to the sizes of its orientations.
+        # A design holds its rolls to the sizes of its orientations.
         if design.rx_orientations is None:
             if self.rotatable:
                 raise InputError("tx_orientations: are missing, and this problem's antennas turn")
@@ -140,7 +149,7 @@ class System:
         """The rate (D,) of each decoder in bit/s/Hz."""
         recent = self._last_rates
         rates = recent.get(design)
-        if rates is None:
+        if rates is None or self.channel.functions:  # a user may have changed what those read
             rates = self.listeners.rates(self.received(design)) / math.log(2)
             latest = list(recent.items())[-1:]
             checks.store(self, _last_rates=dict([*latest, (design, rates)]))
@@ -152,7 +161,7 @@ class System:
 
 
 class Channels:
-    """A problem's channel matrices at one set of orientations, as plain amplitude gains."""
+    """A problem's channel matrices at one design, as plain amplitude gains."""
 
     def __init__(self, scene: Any, boresights: Real | Variables) -> None:
         self._system: System = scene if isinstance(scene, System) else scene.model
@@ -171,9 +180,9 @@ class Channels:
         """One (Q, N) for each eavesdropper."""
         return self._matrices[self._system.listeners.receivers :]
 
-    def to(self, link: Array | Paths | ArrayLike) -> Complex:
+    def to(self, link: Array | Paths | ArrayLike | FunctionLink) -> Complex:
         """(antennas, N) to any other listener with upright antennas."""
-        channel = self._system.links.propagation.channel({"link": as_link("link", link)})
+        channel = self._system.links.stack({"link": as_link("link", link)})
         return channel.matrix(self._variables)
 
     @cached_property

@@ -62,8 +62,8 @@ class Term:
         """The signed values (entries,). They may be NaN, outside the function's domain."""
         return self._signed_and_flat(self._call(arrays), arrays)
 
-    def finite(self, arrays: ViewArrays) -> Real:
-        """The signed values at a design that counts, where NaN or infinity is an error."""
+    def finite_values(self, arrays: ViewArrays) -> Real:
+        """The signed values. Unlike `values`, it raises `UndefinedError` for NaN or infinity."""
         values = self.values(arrays)
         if np.isfinite(values).all():
             return values
@@ -122,18 +122,28 @@ class Term:
             self._call(arrays)  # if it fails without autograd too, that is the cause
             raise self._tracing_fault(error) from error
 
-        # Plain NumPy turns traced arrays into arrays of objects, and their norm into a complex one.
-        if np.asarray(trace.value).dtype.kind in "Oc":
+        if self._is_untraced(trace.value):
             self._as_real_array(self._call(arrays))  # or else the function itself is at fault
             raise self.fault(UNTRACED)
 
         def backward(weights: Real) -> Gradients:
             try:
-                return trace.gradients(self.sign * weights.reshape(np.shape(trace.value)))
+                return trace.gradients(self._grad_returned(weights, trace.value))
             except Exception as error:
                 raise self._tracing_fault(error) from error
 
         return Linearisation(self._signed_and_flat(trace.value, arrays), backward)
+
+    def _is_untraced(self, returned: Any) -> bool:
+        """Whether a result shows that plain NumPy was given traced arrays.
+
+        It turns them into arrays of objects, and their norm into a complex number.
+        """
+        return np.asarray(returned).dtype.kind in "Oc"
+
+    def _grad_returned(self, weights: Real, returned: Any) -> Any:
+        """The gradient with respect to what the function returned, from that for the values."""
+        return self.sign * weights.reshape(np.shape(returned))
 
     def _tracing_fault(self, error: Exception) -> TermError:
         """The fault for an error that the function raises only under autograd."""
@@ -150,19 +160,26 @@ class Term:
 
     def _signed_and_flat(self, returned: Any, arrays: ViewArrays) -> Real:
         """What the function returned as the term's values. Its shape may never change."""
-        array = self._as_real_array(returned)
+        array = self._as_array(returned)
+        real = self._as_real_array(returned)
         noise_columns = arrays.signal.shape[1] - arrays.system.columns
-        first = self._shapes.setdefault(noise_columns, array.shape)
-        if first != array.shape:
-            raise self.fault(f"its function returned shape {first} and then shape {array.shape}")
-        return np.asarray(self.sign * array.ravel())
+        self._check_same_shape(array.shape, noise_columns)
+        return np.asarray(self.sign * real.ravel())
+
+    def _check_same_shape(self, shape: tuple[int, ...], noise_columns: int) -> None:
+        first = self._shapes.setdefault(noise_columns, shape)
+        if first != shape:
+            raise self.fault(f"its function returned shape {first} and then shape {shape}")
+
+    def _as_array(self, returned: Any) -> Any:
+        try:
+            return np.asarray(returned)
+        except ValueError:
+            raise self.fault("its function returned rows that differ in length") from None
 
     def _as_real_array(self, returned: Any) -> Real:
         """What the function returned as an array, if it is one or more real numbers."""
-        try:
-            array = np.asarray(returned)
-        except ValueError:
-            raise self.fault("its function returned rows that differ in length") from None
+        array: Real = self._as_array(returned)
         if array.dtype.kind == "c":
             raise self.fault("its function returned a complex value; take np.real or np.abs of it")
         if array.dtype.kind not in "fiu" or not array.size:

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
 from numpy.typing import ArrayLike
 
+from secmimo.errors import InputError
 from secmimo.model.system import System
-from secmimo.scene.nodes import Array, Paths, as_link
+from secmimo.scene.nodes import Array, FunctionLink, Paths, as_link
 from secmimo.variables.design import Kind, ViewOfVariables
 
 ALL = slice(None)
@@ -23,6 +24,7 @@ class View(ViewOfVariables):
 
     Attributes:
         channels: Its `receivers`, `eavesdroppers` and `to(link)` are those of `Channels`.
+        variables: The values of the problem's own variables, by name.
     """
 
     def __init__(self, model: System, read: Callable[[Hashable, Any], Any]) -> None:
@@ -30,6 +32,7 @@ class View(ViewOfVariables):
         self._read = read
         self._rx_values: dict[Kind, tuple[Any, ...]] = {}
         self.channels = _ViewChannels(model, read)
+        self.variables: Mapping[str, Any] = _ViewVariables(model, read)
 
     @property
     def precoder(self) -> Any:
@@ -103,6 +106,75 @@ class _ViewChannels:
         rows = self._system.rows[self._system.listeners.receivers :]
         return tuple(self._read("matrix", each) for each in rows)
 
-    def to(self, link: Array | Paths | ArrayLike) -> Any:
+    def to(self, link: Array | Paths | ArrayLike | FunctionLink) -> Any:
         channel = self._system.links.channel_to(as_link("link", link))
         return self._read(channel, ALL)
+
+
+class _ViewVariables(Mapping[str, Any]):
+    """The user's variables in a view, each in its declared shape."""
+
+    def __init__(self, system: System, read: Read) -> None:
+        self._space = system.space
+        self._read = read
+
+    def __getitem__(self, label: str) -> Any:
+        try:
+            group = self._space.declared_group(label)
+        except InputError as error:
+            raise KeyError(str(error)) from None
+        if not group.shape:
+            return self._read(group.name, 0)
+        values = self._read(group.name, ALL)
+        return values if len(group.shape) == 1 else values.reshape(group.shape)
+
+    def __contains__(self, label: object) -> bool:
+        return label in self._space.declared
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._space.declared)
+
+    def __len__(self) -> int:
+        return len(self._space.declared)
+
+
+class LinkView:
+    """What the function of a link may read of a view: all that does not follow from the links."""
+
+    def __init__(self, view: View) -> None:
+        self._view = view
+        self.variables = view.variables
+        self.channels = _LinkChannels(view)
+
+    def __getattr__(self, name: str) -> Any:
+        if name in vars(View) and not name.startswith("_"):  # the signal, the power or a rate
+            raise _not_for_links(name)
+        return getattr(self._view, name)
+
+
+class _LinkChannels:
+    """The `channels` of a `LinkView`."""
+
+    def __init__(self, view: View) -> None:
+        self._view = view
+
+    @property
+    def receivers(self) -> Any:
+        raise _not_for_links("channels.receivers")
+
+    @property
+    def eavesdroppers(self) -> Any:
+        raise _not_for_links("channels.eavesdroppers")
+
+    def to(self, link: Array | Paths | ArrayLike | FunctionLink) -> Any:
+        if isinstance(link, Array | Paths):
+            return self._view.channels.to(link)
+        if callable(link):
+            return link(LinkView(self._view))
+        return as_link("link", link)
+
+
+def _not_for_links(name: str) -> ValueError:
+    return ValueError(
+        f"a link may not read x.{name}, only the variables, the orientations and channels.to(...)"
+    )

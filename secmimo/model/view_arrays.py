@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from secmimo.links.channel import Channel, Variables
+from secmimo.links.channel import Channel
+from secmimo.links.functions import Variables, add_to
 from secmimo.model.system import System
 from secmimo.variables.design import Design
 from secmimo_solvers.arrays import Complex, Real, adjoint, energy
@@ -38,7 +39,7 @@ class ViewArrays(dict[Hashable, Any]):
 
         "precoder", "noise"   W and We, square-root watts
         "power"               (1,) watts
-        a kind's name         its values, such as "boresights" (A, 3)
+        a group's name        its values, such as "boresights" (A, 3)
         "matrix"              (R, N) the nodes' stacked channel
         a `Channel`           the matrix to that other listener
         "rates"               (D,) each decoder's rate, bit/s/Hz
@@ -106,12 +107,12 @@ class ViewArrays(dict[Hashable, Any]):
         if hold_variables:
             return DesignGradient(grad_signal, {})
         grad_variables = self.direct_grad_variables(grads)
-        if system.rotatable and grad_matrix.any():
-            _add_to(grad_variables, system.channel.pull_back(self.variables, grad_matrix))
+        if not system.links.are_constant and grad_matrix.any():
+            add_to(grad_variables, system.channel.pull_back(self.variables, grad_matrix))
         return DesignGradient(grad_signal, grad_variables)
 
     def direct_grad_signal(self, grads: Gradients) -> Complex:
-        """The gradient with respect to the signal, without the part that passes through rates."""
+        """d/dRe + j d/dIm for the unit-power signal, without the part that passes through rates."""
         power = self.system.power
         columns = self.system.columns
         grad = np.zeros(self.signal.shape, complex)
@@ -128,7 +129,7 @@ class ViewArrays(dict[Hashable, Any]):
         total = {name: np.zeros(values.shape) for name, values in self.variables.items()}
         for name, grad in grads.items():
             if isinstance(name, Channel):
-                _add_to(total, name.pull_back(self.variables, grad / 2))
+                add_to(total, name.pull_back(self.variables, grad / 2))
             elif isinstance(name, str) and name in total:
                 total[name] += grad
         return total
@@ -178,8 +179,3 @@ def probe(system: System, seed: int, noise_columns: int = 1) -> ViewArrays:
     parts = rng.normal(size=(system.antennas, 2 * (system.columns + noise_columns)))
     signal = np.asarray(parts / np.linalg.norm(parts)).view(complex)
     return ViewArrays(system, signal, system.space.probe(rng))
-
-
-def _add_to(total: Variables, grads: Variables) -> None:
-    for name, grad in grads.items():
-        total[name] += grad

@@ -14,7 +14,6 @@ from secmimo.model.limits import TOLERANCE
 from secmimo.model.sampling import ASSESSMENT, Sampler
 from secmimo.report.assessment import Assessment
 from secmimo.report.result import ConstraintReport, Evaluation, Result
-from secmimo.scene.nodes import Node
 from secmimo.statement.baselines import held_upright, scored_on
 from secmimo.statement.problem import Problem
 from secmimo.statement.violations import violations
@@ -108,12 +107,14 @@ def _under_errors(nominal: Evaluation, sampler: Sampler) -> Evaluation:
 
 def _setting(problem: Problem, design: Design) -> str:
     """The problem's sizes and its SNR in words, such as "N = 25, K = 1, M = 4, ..."."""
+    receivers = len(problem.receivers)
+    sizes = problem.model.links.sizes
     parts = [f"N = {problem.antennas}"]
-    parts.append(f"K = {len(problem.receivers)}")
-    parts.append(f"M = {_sizes(problem.receivers)}")
+    parts.append(f"K = {receivers}")
+    parts.append(f"M = {_distinct(sizes[:receivers])}")
     parts.append(f"J = {len(problem.eavesdroppers)}")
     if problem.eavesdroppers:
-        parts.append(f"Q = {_sizes(problem.eavesdroppers)}")
+        parts.append(f"Q = {_distinct(sizes[receivers:])}")
     parts.append(f"d = {problem.streams}")
 
     # The SNR is that of the whole budget from one antenna, in the mean over the receivers' entries.
@@ -124,7 +125,6 @@ def _setting(problem: Problem, design: Design) -> str:
     return ", ".join(parts)
 
 
-def _sizes(nodes: Sequence[Node]) -> str:
+def _distinct(sizes: Sequence[int]) -> str:
     """The nodes' different numbers of antennas, such as "2 or 4"."""
-    sizes = sorted({node.size for node in nodes})
-    return " or ".join(map(str, sizes))
+    return " or ".join(map(str, sorted(set(sizes))))

@@ -143,7 +143,9 @@ class Evaluation:
         power = self.design.power
         noise_share = energy(self.design.artificial_noise) / power if power else 0
         lines.append(("power", f"{power:.4g} W, {noise_share:.2%} of it artificial noise"))
-        return lines
+        return lines + [
+            (name, _described(values)) for name, values in self.design.variables.items()
+        ]
 
     def _conditions(self) -> list[_Line]:
         """The errors, the problem's sizes, and how its limits stand."""
@@ -229,3 +231,10 @@ def _listed(rates: Real) -> str:
     if rates.size <= _MOST_LISTED:
         return ", ".join(f"{rate:.4f}" for rate in rates) or "none"
     return f"{rates.size} from {rates.min():.4f} to {rates.max():.4f}, mean {np.mean(rates):.4f}"
+
+
+def _described(values: Real) -> str:
+    """A variable's values as text: each one, or the range of many."""
+    if values.size <= _MOST_LISTED:
+        return ", ".join(f"{value:.4g}" for value in values.ravel())
+    return f"{values.size} from {values.min():.4g} to {values.max():.4g}"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self, TypeAlias
 
@@ -256,19 +256,24 @@ class Paths(ReadOnlyCopies):
         return len(self.departure)
 
 
-Link: TypeAlias = Array | Paths | Complex
-"""How the transmitter reaches a listener: by geometry, by traced paths or by a given matrix."""
+FunctionLink: TypeAlias = Callable[[Any], Any]
+"""A user's function from a `View` to a channel matrix (antennas, N)."""
+
+Link: TypeAlias = Array | Paths | Complex | FunctionLink
+"""How the transmitter reaches a listener: by geometry, traced paths, a matrix or a function."""
 
 
-def as_link(field: str, value: Array | Paths | ArrayLike) -> Link:
-    """A checked link: the array or the paths themselves, or else a read-only complex matrix."""
+def as_link(field: str, value: Array | Paths | ArrayLike | FunctionLink) -> Link:
+    """A checked link: the array, paths or function itself, or else a read-only complex matrix."""
+    if callable(value):
+        return value  # a problem checks it, as only a problem can call it
     link = value if isinstance(value, Array | Paths) else checks.matrix(field, value)
     checks.count(f"{field} (number of antennas)", link_size(link), 1, checks.MAX_NODE_ANTENNAS)
     return link
 
 
 def link_array(link: Link) -> Array | None:
-    """The array at the listener's end of a link; None for a given matrix."""
+    """The array at the listener's end of a link; None for a given matrix or a function."""
     if isinstance(link, Paths):
         return link.array
     if isinstance(link, Array):
@@ -282,6 +287,11 @@ def link_size(link: Link) -> int:
         return link.array.size
     if isinstance(link, Array):
         return link.size
+    if callable(link):
+        raise InputError(
+            "size: the link is a function, whose matrix only a problem can compute; "
+            "problem.channels(design) has it"
+        )
     return len(link)
 
 
@@ -290,14 +300,16 @@ class Node(ReadOnlyCopies):
     """A receiver or an eavesdropper.
 
     Attributes:
-        link: An `Array` placed in the scene, traced `Paths`, or a channel matrix (antennas, N).
+        link: An `Array` placed in the scene, traced `Paths`, a channel matrix (antennas, N), or a
+            function from a `View` to such a matrix, written with `autograd.numpy`. The function may
+            read the variables, the orientations and `channels.to`, but not the signal or a rate.
         noise: The noise power at each of its antennas, in watts.
     """
 
     link: Link
     noise: float
 
-    def __init__(self, link: Array | Paths | ArrayLike, noise: float) -> None:
+    def __init__(self, link: Array | Paths | ArrayLike | FunctionLink, noise: float) -> None:
         checks.store(
             self,
             link=as_link("channel", link),
@@ -306,5 +318,5 @@ class Node(ReadOnlyCopies):
 
     @property
     def size(self) -> int:
-        """The number of antennas."""
+        """The number of antennas. It is not known for a link that is a function."""
         return link_size(self.link)

@@ -1,8 +1,10 @@
-"""A base class that keeps the arrays of a frozen object read-only in its copies."""
+"""What keeps the arrays and dictionaries of a frozen object from being changed in place."""
 
-from typing import Any
+from typing import Any, NoReturn, TypeVar
 
 import numpy as np
+
+_Value = TypeVar("_Value")
 
 
 class ReadOnlyCopies:
@@ -18,3 +20,16 @@ class ReadOnlyCopies:
             value = state.get(name)
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
+
+
+class ReadOnlyDict(dict[str, _Value]):
+    """A dictionary that refuses every change. Unlike a `MappingProxyType`, it can be pickled."""
+
+    def _refuse(self, *arguments: Any, **keywords: Any) -> NoReturn:
+        raise TypeError("this dictionary is read-only; make a new one, as with old | {name: value}")
+
+    __setitem__ = __delitem__ = __ior__ = _refuse
+    clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (dict(self),)

@@ -1,12 +1,13 @@
 """The feasible design at which a solve begins."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from secmimo import checks
 from secmimo.errors import InfeasibleError, SolverError
-from secmimo.links.channel import Variables
+from secmimo.links.functions import Variables
 from secmimo.model.model import Model
 from secmimo.model.terms import UndefinedError
 from secmimo.model.view_arrays import probe
@@ -28,18 +29,16 @@ def start_design(
     Args:
         problem: What is to be solved.
         start: "aimed", "upright" or "random" antennas, or a design, which is repaired if it is
-            not feasible.
-        seed: For random antennas.
+            not feasible. The problem's `variables` are at their own start, unless it is "random"
+            or the design has values for them.
+        seed: For random antennas and variables.
 
     Raises:
         InfeasibleError: If no design meets the constraints.
     """
     model = checks.instance("problem", problem, Problem).model
     if isinstance(start, Design):
-        model.check(start)
-        if start.tx_orientations is not None and not model.rotatable:
-            start = Design(start.precoder, start.artificial_noise)
-        return _usable(problem, start)
+        return _usable(problem, _fitted(model, start))
 
     variables = _first_variables(model, checks.choice("start", start, STARTS), seed)
     signal = first_signal(model, variables)
@@ -49,13 +48,30 @@ def start_design(
     return _usable(problem, model.design(signal, variables))
 
 
+def _fitted(model: Model, start: Design) -> Design:
+    """A caller's design with just the variables of this model, the user's within their bounds."""
+    at_rest = {
+        label: group.rest.reshape(group.shape) for label, group in model.space.declared.items()
+    }
+    if at_rest:
+        start = replace(start, variables=at_rest | dict(start.variables))
+    model.check(start)
+
+    allowed = {}
+    for label, group in model.space.declared.items():  # before any function sees them
+        allowed[label] = group.project(start.variables[label].ravel()).reshape(group.shape)
+    if start.tx_orientations is not None and not model.rotatable:
+        return Design(start.precoder, start.artificial_noise, variables=allowed)
+    return replace(start, variables=allowed) if allowed else start
+
+
 def _first_variables(model: Model, start: str, seed: int | np.random.Generator) -> Variables:
     """The allowed variables of a named start."""
     space = model.space
     if start == "random":
         return space.sample(checks.generator("seed", seed))
     if not model.rotatable:
-        return space.rest
+        return space.rest  # in which any held variable has its values
     if start == "aimed":
         return aimed_variables(model)
     return space.project(space.rest)

@@ -1,19 +1,22 @@
 """Options of `solve` that were given a value, and cannot have any effect on the problem."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from secmimo.solving.blocks.base import Block, Updates
+from secmimo.solving.blocks.base import Block
 from secmimo.solving.blocks.orientation import OrientationBlock
+from secmimo.solving.blocks.variable_ascent import VariableAscent
 from secmimo.solving.methods import method_blocks
 from secmimo.statement.arrays import free_to_roll, free_to_turn
 from secmimo.statement.baselines import held_throughout
 from secmimo.statement.idle import GIVEN_MATRICES, Review, review_fields
 from secmimo.statement.orientation import Locked
 from secmimo.statement.problem import Problem
+from secmimo.variables.declared_group import DeclaredGroup
 from secmimo.variables.design import BORESIGHTS, Design
+from secmimo.variables.updates import Updates
 
 # The options that only some solves read, with the defaults of `solve`.
 _CONDITIONAL_OPTIONS = {"effort": 1, "reoptimise": True, "robust": True}
@@ -68,12 +71,35 @@ def review_solve(
     if scheme != "proposed":
         review["scheme"] = _why_scheme_is_idle(problem, scheme)
     if isinstance(start, str) and start != "aimed":
-        review["start"] = _why_start_is_idle(problem, scheme)
+        review["start"] = _why_start_is_idle(problem, scheme, start)
 
     unread = unread_options(method, scheme, has_errors=problem.uncertainty is not None)
     if not problem.model.rotatable:
         unread["reoptimise"] = _NOTHING_SNAPS
     return review | review_options(options, unread)
+
+
+def unoptimised_variables(method: str | Sequence[Block], problem: Problem) -> Iterator[str]:
+    """A warning for each of the user's variables that is free, and that no block will change."""
+    model = problem.model
+    for group in model.space.declared.values():
+        if not (group.free_panels.any() and group.name in model.read_by_user):
+            continue
+        if not any(_may_update(block, group) for block in _blocks_of(method, problem)):
+            yield (
+                f"method: leaves {group.name} at its start; add the block VariableAscent, use "
+                f'method "auto", or state the constraint Held("{group.label}")'
+            )
+
+
+def _may_update(block: Block, group: DeclaredGroup) -> bool:
+    if isinstance(block, VariableAscent):
+        return block.names is None or group.label in block.names
+    return group.updated_by in block.updates
+
+
+def _blocks_of(method: str | Sequence[Block], problem: Problem) -> Sequence[Block]:
+    return method_blocks(method, problem) if isinstance(method, str) else method
 
 
 def optimises_rolls(method: str | Sequence[Block], problem: Problem) -> bool:
@@ -82,7 +108,7 @@ def optimises_rolls(method: str | Sequence[Block], problem: Problem) -> bool:
     An `OrientationBlock` only turns boresights. Any other block that updates the orientations,
     such as a user's own, is assumed to roll them.
     """
-    blocks = method_blocks(method, problem) if isinstance(method, str) else method
+    blocks = _blocks_of(method, problem)
     turning = [block for block in blocks if Updates.ORIENTATIONS in block.updates]
     return not all(isinstance(block, OrientationBlock) for block in turning)
 
@@ -112,9 +138,11 @@ def _why_scheme_is_idle(problem: Problem, scheme: str) -> str | None:
     return None
 
 
-def _why_start_is_idle(problem: Problem, scheme: str) -> str | None:
+def _why_start_is_idle(problem: Problem, scheme: str, start: str) -> str | None:
     """Why the start "upright" or "random" is the same as "aimed"; None if it is not."""
     model = problem.model
+    if start == "random" and any(each.free_panels.any() for each in model.space.declared.values()):
+        return None
     if not model.rotatable:
         return f"it only says where antennas point at first, and {GIVEN_MATRICES}"
     free = free_to_turn(model) | free_to_roll(problem)

@@ -14,12 +14,13 @@ from secmimo.model.terms import TermError
 from secmimo.report.duals import constraint_dual, power_dual
 from secmimo.report.evaluation import evaluate
 from secmimo.report.result import Result, Status
-from secmimo.solving.blocks.base import Block, State, Updates
+from secmimo.solving.blocks.base import Block, State
 from secmimo.solving.dead_ends import dead_ends
 from secmimo.solving.initial import start_design
 from secmimo.statement.problem import Problem
 from secmimo.statement.violations import violations
 from secmimo.variables.design import Design
+from secmimo.variables.updates import Updates
 
 Solver = Callable[[Problem, str | Design], Result]
 """A method with its settings: from a problem and a start to the result."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from secmimo.errors import InputError
-from secmimo.links.channel import Variables
+from secmimo.links.functions import Variables
 from secmimo.model.limits import VariableLimit
 from secmimo.report.evaluation import evaluate
 from secmimo.report.result import Result, Status, with_time_of_all

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from secmimo.errors import InputError
-from secmimo.links.channel import Variables
+from secmimo.links.functions import Variables
 from secmimo.model.limits import TOLERANCE, TermLimit
 from secmimo.model.model import Model
 from secmimo.variables.boresights import Boresights

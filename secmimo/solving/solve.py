@@ -14,7 +14,7 @@ from secmimo.report.result import Result
 from secmimo.solving.blocks.base import Block, State
 from secmimo.solving.certificate import check_certifiable, upper_bound
 from secmimo.solving.methods import method_blocks
-from secmimo.solving.options import optimises_rolls, review_solve
+from secmimo.solving.options import optimises_rolls, review_solve, unoptimised_variables
 from secmimo.solving.orchestrator import Orchestrator
 from secmimo.solving.robust import for_errors, ignoring_errors
 from secmimo.solving.schemes import SCHEMES, run_scheme
@@ -118,7 +118,7 @@ def _warn_of_doubtful_input(
     problem: Problem, method: str | Sequence[Block], scheme: str, options: Mapping[str, Any]
 ) -> None:
     """Warn the caller of `solve` of probable slips, and of settings that have no effect."""
-    doubts = list(slips(problem, scheme))
+    doubts = [*slips(problem, scheme), *unoptimised_variables(method, problem)]
     if optimises_rolls(method, problem):
         doubts += unlimited_rolls(problem, scheme)
     for doubt in doubts:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from secmimo.links.channel import Variables
+from secmimo.links.functions import Variables
 from secmimo.model.limits import ReceivedPower, SentPower
 from secmimo.model.model import Model
 from secmimo.variables.design import Design
@@ -28,7 +28,7 @@ def aimed_variables(model: Model) -> Variables:
     would do far better with other variables, the best of those are taken.
     """
     aimed = model.space.aim()
-    if not model.space.has_free:
+    if not (model.rotatable and model.space.has_free):
         return aimed
     gain = _least_antenna_gain(model, aimed)
     if gain >= 1:
@@ -40,15 +40,19 @@ def aimed_variables(model: Model) -> Variables:
 
 
 def _other_guesses(model: Model, aimed: Variables) -> Iterator[Variables]:
-    """The variables at rest, each group's other aims, and a few random ones."""
+    """The variables at rest, each group's other aims, and a few random ones.
+
+    The user's variables keep the start that they were given.
+    """
     space = model.space
     yield space.project(space.rest)
     for name, group in space.groups.items():
         for values in group.other_aims():
             yield aimed | {name: values}
+    declared = {group.name: aimed[group.name] for group in space.declared.values()}
     rng = np.random.default_rng(0)
     for _ in range(_RANDOM_AIMS):
-        yield space.sample(rng)
+        yield space.sample(rng) | declared
 
 
 def _least_antenna_gain(model: Model, variables: Variables) -> float:
@@ -67,10 +71,7 @@ def _least_secrecy_rate(model: Model, variables: Variables) -> float:
 
 def isotropic_snr(model: Model) -> Real:
     """(K,) each receiver's |H|^2 with isotropic antennas, its paths added in power."""
-    channel = model.channel
-    unscattered = (abs(channel.fixed + channel.direct) ** 2).sum(axis=1)
-    scattered = abs(channel.rx_gain) ** 2 @ (abs(channel.tx_gain) ** 2).sum(axis=1)
-    return _sum_for_each_receiver(model, unscattered + scattered)
+    return _sum_for_each_receiver(model, model.channel.isotropic_powers())
 
 
 def _sum_for_each_receiver(model: Model, of_rows: Real) -> Real:

@@ -41,12 +41,9 @@ def gradient(
     grad = arrays.pull_back(grads)
 
     fields: dict[str, Any] = {"tx_orientations": None, "rx_orientations": None}
-    if model.rotatable:
-        for name, group in model.space.groups.items():
-            tangent = group.tangent(arrays.variables[name], grad.variables[name])
-            by_array = model.space.by_array(tangent)
-            fields[group.kind.tx_field] = by_array.tx
-            fields[group.kind.rx_field] = by_array.rx
+    for group in model.space.stated:
+        tangent = group.tangent(arrays.variables[group.name], grad.variables[group.name])
+        group.write(tangent, fields)
     precoder, noise = np.split(grad.signal / model.power**0.5, [model.columns], axis=1)
     return Gradient(precoder, noise, **fields)
 
@@ -54,7 +51,7 @@ def gradient(
 def _gradients_of(function: Callable[[View], Any], arrays: ViewArrays) -> Gradients:
     """The checked gradients of a user's function of one number, for the arrays that it reads."""
     term = Term("function", function, sign=1.0)
-    size = term.finite(arrays).size
+    size = term.finite_values(arrays).size
     if size != 1:
         raise term.fault(f"must return one number, not {size}; take a sum or one entry")
     check_near(term, arrays)
@@ -82,7 +79,7 @@ def project_orientations(
         )
 
     vectors = [checks.real("tx_orientations", tx_orientations, model.antennas, 3)]
-    for k, node in enumerate(problem.receivers):
-        vectors.append(checks.real(f"rx_orientations[{k}]", given[k], node.size, 3))
+    for k, size in enumerate(model.space.sizes[1:]):
+        vectors.append(checks.real(f"rx_orientations[{k}]", given[k], size, 3))
     tx, rx = model.space.by_array(model.space[BORESIGHTS].project(np.concatenate(vectors)))
     return tx, rx

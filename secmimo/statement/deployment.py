@@ -1,7 +1,7 @@
 """Random problems, drawn as in the paper's simulations."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from secmimo.statement.problem import EAVESDROPPING, MESSAGES, SCATTERING, XPR_D
 from secmimo.statement.terms import Objective, check_objective
 from secmimo.statement.uncertainty import Uncertainty
 from secmimo.units import dbm_to_watts
+from secmimo.variables.declared import Declarations, checked_declarations
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Real
 
@@ -59,6 +60,7 @@ class Deployment:
         xpr_db: The cross-polar ratio of the clusters, on polarised links.
         eavesdropper_pattern: The pattern of the eavesdroppers' antennas; by default isotropic and
             unpolarised.
+        variables: The `variables` of every problem.
     """
 
     transmitter_shape: tuple[int, int] = (5, 5)
@@ -89,6 +91,7 @@ class Deployment:
     max_roll_deg: float = 0.0
     xpr_db: float = XPR_DB
     eavesdropper_pattern: Pattern | TwoAnglePattern | None = None
+    variables: Declarations = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self._check_geometry()
@@ -136,6 +139,7 @@ class Deployment:
             uncertainty=self.uncertainty,
             max_roll=np.radians(self.max_roll_deg),
             xpr_db=self.xpr_db,
+            variables=self.variables,
         )
 
     def _draw_position(self, rng: np.random.Generator, distances: tuple[float, float]) -> Real:
@@ -205,6 +209,7 @@ class Deployment:
             checks.instance("uncertainty", self.uncertainty, Uncertainty)
         check_objective(self.objective)
         checks.store(self, constraints=checks.items("constraints", self.constraints, object))
+        checks.store(self, variables=checked_declarations(self.variables))
 
 
 def _distance_range(field: str, value: object) -> tuple[float, float]:

@@ -15,7 +15,7 @@ from secmimo.model.limits import PowerFloor, RateFloor
 from secmimo.model.system import System
 from secmimo.model.terms import Term
 from secmimo.model.view import View
-from secmimo.scene.nodes import Array, Link, Paths, as_link
+from secmimo.scene.nodes import Array, FunctionLink, Link, Paths, as_link
 from secmimo.statement.constraint import Constraint
 from secmimo_solvers.arrays import Real
 
@@ -66,7 +66,7 @@ class MinReceivedPower(Constraint):
     """A floor on the signal and artificial noise at a sensing target or an energy harvester.
 
     Attributes:
-        link: Its `Array`, its `Paths`, or its channel matrix (antennas, N).
+        link: Its `Array`, its `Paths`, its channel matrix (antennas, N), or a function for that.
         limit: Watts, summed over its antennas.
     """
 
@@ -75,7 +75,7 @@ class MinReceivedPower(Constraint):
 
     file_form = FileForm(kind="min_received_power", keys=[LinkKeys("link"), PowerKey("limit")])
 
-    def __init__(self, link: Array | Paths | ArrayLike, limit: float) -> None:
+    def __init__(self, link: Array | Paths | ArrayLike | FunctionLink, limit: float) -> None:
         checks.store(self, link=as_link("channel", link), limit=checks.positive("limit", limit))
 
     def bind(self, model: System) -> PowerFloor:

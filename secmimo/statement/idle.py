@@ -79,7 +79,7 @@ def _may_place_listeners(problem: Problem) -> bool:
     """Whether a constraint or the objective may put a listener of its own into the scene."""
     if problem.transmitter is None:
         return False
-    if problem.model.goal.is_function:
+    if problem.model.goal.is_function or problem.model.links.functions:
         return True
     return any(limit.may_place_listeners for limit in problem.model.limits)
 

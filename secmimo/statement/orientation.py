@@ -57,6 +57,12 @@ def select_antennas(system: System, array: str | int, antennas: Index | None = N
     return np.concatenate(arrays)
 
 
+def _without_antennas(system: System) -> Index:
+    """The rows of the variables that belong to receivers whose links are functions."""
+    is_function = [callable(node.link) for node in system.nodes[: system.listeners.receivers]]
+    return np.flatnonzero(np.repeat([False, *is_function], system.space.sizes))
+
+
 def _for_each(field: str, values: Real, antennas: Index, shape: tuple[int, ...] = ()) -> Real:
     """A value of this shape for each of the antennas, from one for all or one for each."""
     if values.shape not in (shape, (1, *shape), (antennas.size, *shape)):
@@ -111,7 +117,7 @@ class ZenithLimit(Constraint):
     def bind(self, model: System) -> VariableLimit:
         antennas = select_antennas(model, self.array, self.antennas)
         radius = _for_each("ZenithLimit.max_zenith", np.asarray(self.max_zenith), antennas)
-        return VariableLimit([ZenithCap(BORESIGHTS, antennas, radius)])
+        return VariableLimit([ZenithCap(BORESIGHTS.name, antennas, radius)])
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -165,9 +171,9 @@ class Locked(Constraint):
         antennas = select_antennas(model, self.array, self.antennas)
         boresights = _for_each("Locked.orientations", caps.unit(self.orientations), antennas, (3,))
         rolls = _for_each("Locked.rolls", np.asarray(self.rolls), antennas)
-        locks = [NearAnchors(BORESIGHTS, antennas, boresights, reach=0.0)]
+        locks = [NearAnchors(BORESIGHTS.name, antennas, boresights, reach=0.0)]
         if ROLLS in model.space:
-            locks.append(NearAnchors(ROLLS, antennas, rolls, reach=0.0))
+            locks.append(NearAnchors(ROLLS.name, antennas, rolls, reach=0.0))
         return VariableLimit(locks)
 
 
@@ -209,7 +215,7 @@ class TurnLimit(Constraint):
             raise InputError(f"TurnLimit.previous: has arrays of {sizes} antennas, not {wanted}")
         previous = model.variables(self.previous)[BORESIGHTS.name]
         anchors = caps.unit(previous[antennas])
-        return VariableLimit([NearAnchors(BORESIGHTS, antennas, anchors, self.max_turn)])
+        return VariableLimit([NearAnchors(BORESIGHTS.name, antennas, anchors, self.max_turn)])
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -236,7 +242,7 @@ class Panels(Constraint):
             in_all_arrays = select_antennas(model, self.array, group)
             panels.extend(in_all_arrays.reshape(-1, group.size))
         shared = [kind for kind in (BORESIGHTS, ROLLS) if kind in model.space]
-        return VariableLimit([SharedValues(kind, panels) for kind in shared])
+        return VariableLimit([SharedValues(kind.name, panels) for kind in shared])
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -267,10 +273,10 @@ class Codebook(Constraint):
         checks.store(self, directions=codewords, array=_checked_array(array))
 
     def bind(self, model: System) -> VariableLimit:
-        antennas = select_antennas(model, self.array)
+        antennas = np.setdiff1d(select_antennas(model, self.array), _without_antennas(model))
         if isinstance(self.directions, int):
-            max_zenith = model.space[BORESIGHTS].max_zenith[antennas].max()
+            max_zenith = model.space[BORESIGHTS].max_zenith[antennas].max(initial=0)
             codewords = caps.fibonacci(self.directions, max_zenith)
         else:
             codewords = caps.unit(self.directions)
-        return VariableLimit([OnCodebook(BORESIGHTS, antennas, codewords)])
+        return VariableLimit([OnCodebook(BORESIGHTS.name, antennas, codewords)])

@@ -15,7 +15,7 @@ from secmimo.errors import InputError
 from secmimo.file_form import FileForm, LinkKeys, PlainKey, PowerKey
 from secmimo.model.limits import ReceivedPower, SentPower
 from secmimo.model.system import Channels, System
-from secmimo.scene.nodes import Array, Link, Paths, as_link
+from secmimo.scene.nodes import Array, FunctionLink, Link, Paths, as_link
 from secmimo.statement.constraint import SignalConstraint
 from secmimo_solvers.arrays import Index, Real
 
@@ -173,7 +173,7 @@ class Interference(_Power):
     """A limit on the signal and artificial noise that reach a protected receiver.
 
     Attributes:
-        link: Its `Array`, its `Paths`, or its channel matrix (antennas, N).
+        link: Its `Array`, its `Paths`, its channel matrix (antennas, N), or a function for that.
         limit: Watts, summed over its antennas.
     """
 
@@ -182,7 +182,7 @@ class Interference(_Power):
 
     file_form = FileForm(kind="interference", keys=[LinkKeys("link"), PowerKey("limit")])
 
-    def __init__(self, link: Array | Paths | ArrayLike, limit: float) -> None:
+    def __init__(self, link: Array | Paths | ArrayLike | FunctionLink, limit: float) -> None:
         checks.store(self, link=as_link("channel", link), limit=checks.positive("limit", limit))
 
     def _amplitudes(self, sent: Any, channels: Channels) -> list[Any]:

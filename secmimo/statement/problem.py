@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,26 +12,19 @@ from numpy.typing import ArrayLike
 
 from secmimo import checks
 from secmimo.errors import InputError
-from secmimo.links.propagation import Propagation
-from secmimo.links.two_angle_channel import TwoAngleChannel
-from secmimo.model.links import Links
 from secmimo.model.model import Model, bind_terms
-from secmimo.model.rates import Listeners
-from secmimo.model.system import Channels, System
+from secmimo.model.system import Channels
 from secmimo.scene.field_patterns import TwoAnglePattern
-from secmimo.scene.nodes import Array, Cluster, Node, Paths, link_array, roll_limit
+from secmimo.scene.nodes import Array, Cluster, FunctionLink, Node, link_array, roll_limit
 from secmimo.scene.pattern_content import PatternWatch
 from secmimo.scene.patterns import CosinePattern, Pattern
+from secmimo.statement.assembly import build_system
 from secmimo.statement.constraint import Constraint
 from secmimo.statement.objectives import SecrecyRate
 from secmimo.statement.terms import Objective, check_objective
 from secmimo.statement.uncertainty import Uncertainty
-from secmimo.variables.boresights import Boresights
+from secmimo.variables.declared import Declarations, checked_declarations
 from secmimo.variables.design import Design
-from secmimo.variables.group import VariableGroup
-from secmimo.variables.rolls import Rolls
-from secmimo.variables.space import VariableSpace
-from secmimo_solvers.arrays import Real
 
 SCATTERING = ("printed", "bistatic")
 EAVESDROPPING = ("worst", "colluding", "mean")
@@ -64,6 +57,7 @@ class Problem:
         uncertainty: The errors to design for, and to report the rates under.
         max_roll: How far an antenna may roll about its boresight, radians, unless its array says.
         xpr_db: The cross-polar ratio of the clusters, on polarised links.
+        variables: Further unknowns by name, each a `Variable` or `Phases`, for terms and links.
     """
 
     receivers: Sequence[Node]
@@ -84,6 +78,7 @@ class Problem:
     uncertainty: Uncertainty | None = None
     max_roll: float = 0.0
     xpr_db: float = XPR_DB
+    variables: Declarations = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         checks.store(
@@ -98,6 +93,7 @@ class Problem:
             max_roll=roll_limit("max_roll", self.max_roll),
             xpr_db=checks.number("xpr_db", self.xpr_db, -100, 300),
             constraints=checks.items("constraints", self.constraints, Constraint),
+            variables=checked_declarations(self.variables),
         )
         if not isinstance(self.pattern, TwoAnglePattern):
             checks.instance("pattern", self.pattern, Pattern)  # type: ignore[type-abstract]
@@ -115,8 +111,8 @@ class Problem:
     @classmethod
     def from_channels(
         cls,
-        receivers: ArrayLike,
-        eavesdroppers: ArrayLike,
+        receivers: ArrayLike | FunctionLink | Sequence[ArrayLike | FunctionLink],
+        eavesdroppers: ArrayLike | FunctionLink | Sequence[ArrayLike | FunctionLink],
         *,
         power: float,
         noise: float,
@@ -127,11 +123,13 @@ class Problem:
         messages: str = "common",
         cautious: bool = False,
         uncertainty: Uncertainty | None = None,
+        variables: Declarations | None = None,
     ) -> Problem:
         """A problem from given channel matrices, in which nothing turns.
 
         Args:
             receivers: (M, N) for one receiver; (K, M, N) or a list of matrices for several.
+                In place of any matrix, a function of the view may return it.
             eavesdroppers: (Q, N), or several likewise; [] for none.
             power: The budget, watts.
             noise: Watts at every antenna. For unequal noise, build each `Node` yourself.
@@ -142,15 +140,18 @@ class Problem:
             messages: "common" or "separate".
             cautious: Whether an eavesdropper cancels the other messages.
             uncertainty: Errors of the matrices, to design for.
+            variables: Further unknowns by name, for terms and for links that are functions.
         """
-        nodes = _nodes_from_matrices("receivers", receivers, noise)
-        if streams is None:
-            shapes = [node.link.shape for node in nodes if isinstance(node.link, np.ndarray)]
-            streams = min(map(min, shapes), default=1)
-        return cls(
-            receivers=nodes,
+        links_only = partial(
+            cls,
+            receivers=_nodes_from_matrices("receivers", receivers, noise),
             eavesdroppers=_nodes_from_matrices("eavesdroppers", eavesdroppers, noise),
             power=power,
+            variables={} if variables is None else variables,
+        )
+        if streams is None:
+            streams = _smallest_array(links_only)
+        return links_only(
             streams=streams,
             eavesdropping=eavesdropping,
             constraints=constraints,
@@ -163,14 +164,7 @@ class Problem:
     @cached_property
     def antennas(self) -> int:
         """N, the number of transmit antennas."""
-        if self.transmitter is not None:
-            return self.transmitter.size
-        link = self.receivers[0].link
-        if isinstance(link, Array | Paths):
-            raise InputError(
-                "transmitter: is missing, and receivers[0] cannot be placed without it"
-            )
-        return checks.count("channel (number of columns)", link.shape[1], 1, checks.MAX_ANTENNAS)
+        return self.model.antennas
 
     def channels(self, design: Design) -> Channels:
         """The channel matrices at the design's orientations."""
@@ -194,77 +188,14 @@ class Problem:
         return PatternWatch([self.pattern, *own_patterns])
 
     def _build_model(self) -> Model:
-        """Build the rates, links, variables, terms and errors, each from finished parts."""
-        listeners = self._build_listeners()
-        links = Links(self._build_propagation(), self.receivers, self.eavesdroppers, self.power)
-        space = self._build_variables(links)
-        system = System(power=self.power, links=links, space=space, listeners=listeners)
-
+        """Build the system, its terms and its errors, each from finished parts."""
+        system = build_system(self)
         objective = SecrecyRate() if self.objective is None else self.objective
         model = bind_terms(system, objective.bind, [each.bind for each in self.constraints])
         if self.uncertainty is None:
             return model
         with checks.located("uncertainty."):
             return replace(model, errors=self.uncertainty.bind(model))
-
-    def _build_propagation(self) -> Propagation:
-        return Propagation(
-            antennas=self.antennas,
-            transmitter=self.transmitter,
-            clusters=self.clusters,
-            wavelength=self.wavelength,
-            pattern=self.pattern,
-            scattering=self.scattering,
-            xpr_db=self.xpr_db,
-        )
-
-    def _build_variables(self, links: Links) -> VariableSpace:
-        """One group for each kind of variable, with the bounds that this problem states."""
-        sizes = (self.antennas, *(node.size for node in self.receivers))
-        max_zenith = self._bound_of_each_antenna("max_zenith", links)
-        max_roll = self._bound_of_each_antenna("max_roll", links)
-
-        used: list[VariableGroup] = [Boresights.within(sizes, max_zenith, links.channel)]
-        unused: list[VariableGroup] = []
-        rolls = Rolls.within(sizes, max_roll)
-        if links.rotatable and isinstance(links.channel, TwoAngleChannel):
-            used.append(rolls)
-        else:
-            unused.append(rolls)
-        return VariableSpace(sizes, {group.kind.name: group for group in used}, tuple(unused))
-
-    def _bound_of_each_antenna(self, name: str, links: Links) -> Real:
-        """(A,) a bound such as `max_zenith`: an array's own, or else the problem's.
-
-        It is zero if the channels are given matrices, where nothing turns.
-        """
-        arrays = [self.transmitter, *(link_array(node.link) for node in self.receivers)]
-        sizes = [self.antennas, *(node.size for node in self.receivers)]
-        if not links.rotatable:
-            return np.zeros(sum(sizes))
-
-        bounds = []
-        for array in arrays:
-            own = getattr(array, name, None)
-            bounds.append(getattr(self, name) if own is None else float(own))
-        return np.repeat(bounds, sizes)
-
-    def _build_listeners(self) -> Listeners:
-        sizes = [node.size for node in self.receivers]
-        eavesdropper_sizes = [node.size for node in self.eavesdroppers]
-        if self.eavesdropping == "colluding" and eavesdropper_sizes:
-            eavesdropper_sizes = [sum(eavesdropper_sizes)]
-
-        messages = len(self.receivers) if self.messages == "separate" else 1
-        checks.count("streams of all messages", messages * self.streams, 1, checks.MAX_COLUMNS)
-        return Listeners(
-            edges=np.cumsum([0, *sizes, *eavesdropper_sizes]),
-            receivers=len(self.receivers),
-            streams=self.streams,
-            mean=self.eavesdropping == "mean",
-            weights=np.ones(messages),
-            cancelling=self.cautious,
-        )
 
 
 def _checked_nodes(field: str, given: Sequence[Node], least: int) -> tuple[Node, ...]:
@@ -274,14 +205,29 @@ def _checked_nodes(field: str, given: Sequence[Node], least: int) -> tuple[Node,
 
 
 def _nodes_from_matrices(field: str, channels: Any, noise: float) -> list[Node]:
-    """A node for one matrix, or for each matrix of a stack or a list."""
+    """A node for one matrix or function, or for each of a stack or a list."""
+    if callable(channels):
+        return [Node(channels, noise)]
     if hasattr(channels, "__array__"):  # np.matrix or a data frame does not iterate by plain rows
         channels = checks.plain(field, channels)
     entries: tuple[Any, ...] = checks.items(field, channels, object)
     try:
-        several = not entries or np.ndim(entries[0]) >= 2
+        several = not entries or callable(entries[0]) or np.ndim(entries[0]) >= 2
     except ValueError:
         raise InputError(f"{field}: its rows differ in length") from None
     if not several:
         return [Node(checks.matrix(field, channels), noise)]
-    return [Node(checks.matrix(f"{field}[{k}]", each), noise) for k, each in enumerate(entries)]
+
+    nodes = []
+    for k, entry in enumerate(entries):
+        link = entry if callable(entry) else checks.matrix(f"{field}[{k}]", entry)
+        nodes.append(Node(link, noise))
+    return nodes
+
+
+def _smallest_array(links_only: partial[Problem]) -> int:
+    """The fewest antennas that the transmitter or any receiver has, in a problem to be made."""
+    links = [node.link for node in links_only.keywords["receivers"]]
+    if any(map(callable, links)):  # only a problem can call a function for its shape
+        return min(links_only(streams=1).model.space.sizes)
+    return int(min((min(matrix.shape) for matrix in links), default=1))

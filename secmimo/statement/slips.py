@@ -28,6 +28,7 @@ def slips(problem: Problem, scheme: str) -> Iterator[str]:
     yield from _matrices(problem)
     yield from _facing(problem, scheme)
     yield from _idle_limits(problem)
+    yield from _unread_variables(problem)
 
 
 def unlimited_rolls(problem: Problem, scheme: str) -> Iterator[str]:
@@ -67,7 +68,7 @@ def _units(problem: Problem) -> Iterator[str]:
 
 def _matrices(problem: Problem) -> Iterator[str]:
     """Given matrices whose sizes suggest that their axes are in another order."""
-    sizes = {node.size for node in problem.model.nodes}
+    sizes = set(problem.model.links.sizes)
     if problem.transmitter is not None or len(sizes) > 1:
         return
     rows = sizes.pop()
@@ -153,3 +154,11 @@ def _idle_limits(problem: Problem) -> Iterator[str]:
                 f"{limit.limits.min():g} W, more than the whole budget of {problem.power:g} W, so "
                 "it never binds; for dBm, use dbm_to_watts"
             )
+
+
+def _unread_variables(problem: Problem) -> Iterator[str]:
+    """A variable that no function reads, so that its value in a result means nothing."""
+    model = problem.model
+    for group in model.space.declared.values():
+        if group.name not in model.read_by_user:
+            yield f"{group.name}: has no effect, as no link, objective or constraint reads it"

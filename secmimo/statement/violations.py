@@ -9,8 +9,7 @@ from secmimo.variables.design import Design
 def violations(problem: Problem, design: Design) -> dict[str, float]:
     """The excess over the budget, the bounds of the variables and each constraint, by name."""
     found = {"power": design.power / problem.power - 1}
-    if problem.model.rotatable:
-        found |= problem.model.space.excess(design)
+    found |= problem.model.space.excess(design)
     for index, constraint in enumerate(problem.constraints):
         found[_name(problem, index)] = constraint.violation(problem, design)
     return found

@@ -13,8 +13,8 @@ from typing import Self
 import numpy as np
 
 from secmimo.errors import InfeasibleError, InputError
+from secmimo.variables.antenna_group import AntennaGroup
 from secmimo.variables.design import BORESIGHTS
-from secmimo.variables.group import VariableGroup
 from secmimo.variables.panels import PanelMap
 from secmimo.variables.restrictions import (
     TOLERANCE,
@@ -34,7 +34,7 @@ _PROBED_RADIUS = 0.1  # radians, at least, so that a probe is never exactly upri
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class BoresightSet(VariableGroup):
+class BoresightSet(AntennaGroup):
     """The boresights (A, 3): unit vectors in each array's local axes.
 
     Attributes:

@@ -7,8 +7,8 @@ each of the three. Result files, the report and the search then follow by themse
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from secmimo import checks
 from secmimo.errors import InputError
+from secmimo.scene.read_only import ReadOnlyDict
 from secmimo_solvers.arrays import Complex, Real, energy
 
 
@@ -51,6 +52,11 @@ ROLLS = Kind(name="rolls", field="rolls", shape=(), file_version=2)
 KINDS = (BORESIGHTS, ROLLS)
 
 
+def key_of_variable(label: str) -> str:
+    """The key among the `Variables`, and the name in messages, of a user's variable."""
+    return f'variables["{label}"]'
+
+
 class ByArray(NamedTuple):
     """The values of one kind: the transmitter's, and one array for each receiver."""
 
@@ -69,6 +75,7 @@ class Design:
         rx_orientations: One (M, 3) for each receiver, likewise.
         tx_rolls: (N,) radians about each boresight, right-handed; None is all zero.
         rx_rolls: One (M,) for each receiver, likewise.
+        variables: The values of the problem's own variables, by name.
     """
 
     precoder: Complex
@@ -77,6 +84,7 @@ class Design:
     rx_orientations: tuple[Real, ...] | None = None
     tx_rolls: Real | None = None
     rx_rolls: tuple[Real, ...] | None = None
+    variables: Mapping[str, Real] = field(default_factory=ReadOnlyDict)
 
     def __init__(
         self,
@@ -87,10 +95,12 @@ class Design:
         *,
         tx_rolls: ArrayLike | None = None,
         rx_rolls: Iterable[ArrayLike] | None = None,
+        variables: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         self._store_signal(precoder, artificial_noise)
         self._store_boresights(tx_orientations, rx_orientations)
         self._store_optional(ROLLS, tx_rolls, rx_rolls)
+        self._store_variables({} if variables is None else variables)
 
     @property
     def power(self) -> float:
@@ -133,6 +143,13 @@ class Design:
         )
         checks.store(self, tx_orientations=tx_boresights, rx_orientations=rx_boresights)
 
+    def _store_variables(self, given: Mapping[str, ArrayLike]) -> None:
+        variables = {
+            label: checks.real_of_any_shape(key_of_variable(label), values)
+            for label, values in checks.named("variables", given).items()
+        }
+        checks.store(self, variables=ReadOnlyDict(variables))
+
     def _store_optional(
         self, kind: Kind, tx: ArrayLike | None, rx: Iterable[ArrayLike] | None
     ) -> None:
@@ -174,6 +191,7 @@ class Gradient:
         rx_orientations: One (M, 3) for each receiver, likewise.
         tx_rolls: (N,), for each radian; None where every pattern is round.
         rx_rolls: One (M,) for each receiver, likewise.
+        variables: By name, for each unit of that variable.
     """
 
     precoder: Complex
@@ -182,6 +200,7 @@ class Gradient:
     rx_orientations: tuple[Real, ...] | None
     tx_rolls: Real | None = None
     rx_rolls: tuple[Real, ...] | None = None
+    variables: Mapping[str, Real] = field(default_factory=dict)
 
 
 class ViewOfVariables(ABC):
@@ -224,24 +243,23 @@ def stated_values(design: Design, kind: Kind) -> ByArray | None:
     return ByArray(tx, getattr(design, kind.rx_field))
 
 
-def unchecked_design(precoder: Complex, noise: Complex, values: dict[Kind, ByArray]) -> Design:
+def unchecked_design(fields: dict[str, Any]) -> Design:
     """A design from read-only copies of the package's own arrays, without the slow checks."""
-    fields: dict[str, Any] = {
-        "precoder": _read_only_copy(precoder),
-        "artificial_noise": _read_only_copy(noise),
-        "tx_orientations": None,
-        "rx_orientations": None,
-    }
-    for kind, (tx, rx) in values.items():
-        fields[kind.tx_field] = _read_only_copy(tx)
-        fields[kind.rx_field] = tuple(_read_only_copy(each) for each in rx)
-
+    absent: dict[str, Any] = {"tx_orientations": None, "rx_orientations": None, "variables": {}}
+    given = absent | fields
     design = object.__new__(Design)
-    checks.store(design, **fields)
+    checks.store(design, **{name: _read_only_copy(value) for name, value in given.items()})
     return design
 
 
-def _read_only_copy(array: Any) -> Any:
-    copy = array.copy()
-    copy.flags.writeable = False
-    return copy
+def _read_only_copy(value: Any) -> Any:
+    """A copy of an array, or of a tuple or a dictionary of them, that cannot be changed."""
+    if isinstance(value, np.ndarray):
+        copy = value.copy()
+        copy.flags.writeable = False
+        return copy
+    if isinstance(value, tuple):
+        return tuple(map(_read_only_copy, value))
+    if isinstance(value, dict):
+        return ReadOnlyDict({name: _read_only_copy(array) for name, array in value.items()})
+    return value

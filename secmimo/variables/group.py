@@ -1,45 +1,52 @@
 """What every kind of variable offers to the rest of the package."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from secmimo.variables.design import Kind
+from secmimo.variables.design import Design
 from secmimo.variables.panels import PanelMap
 from secmimo.variables.restrictions import Restriction
+from secmimo.variables.updates import Updates
 from secmimo_solvers.arrays import Mask, Real
 from secmimo_solvers.charts import Charts
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class VariableGroup(ABC):
-    """The values of one kind of variable in one problem, and the set that they must lie in.
+    """Some variables of one problem, and the set that they must lie in.
 
-    Values are arrays (A, *kind.shape), with a row for each antenna of the transmitter and then of
-    each receiver. A subclass writes the abstract methods. The others have defaults, and the last
-    few let it suggest better starts to the search than random ones.
+    Values are arrays with A rows. A row belongs to an antenna in an `AntennaGroup`, and is one
+    entry of a user's variable in a `DeclaredGroup`. A subclass writes the abstract methods. The
+    others have defaults, and the last few let it suggest better starts than random ones.
 
     Attributes:
-        sizes: The number of antennas of the transmitter, and of each receiver.
-        panels: Which antennas share a value.
+        updated_by: What a block declares if it changes these values.
+        has_unknown_scale: Whether a search must measure the scale of the values, by `rescaled`.
+        panels: Which rows share a value.
         codewords: For each panel that is limited to a codebook, its allowed values (C, ...).
     """
 
-    kind: ClassVar[Kind]
+    updated_by: ClassVar[Updates]
+    has_unknown_scale: ClassVar[bool] = False
 
-    sizes: tuple[int, ...]
     panels: PanelMap
     codewords: dict[int, Real] = field(default_factory=dict)
+
+    @property
+    @abstractmethod
+    def name(self) -> str:
+        """Its key among the `Variables`."""
 
     # The allowed set.
 
     @property
+    @abstractmethod
     def rest(self) -> Real:
         """The values of a design that does not state any."""
-        return np.zeros((sum(self.sizes), *self.kind.shape))
 
     @property
     @abstractmethod
@@ -48,7 +55,7 @@ class VariableGroup(ABC):
 
     @property
     def free(self) -> Mask:
-        """(A,) whether each antenna's value can change smoothly."""
+        """(A,) whether each row's value can change smoothly."""
         return self.free_panels[self.panels.of_antenna]
 
     @abstractmethod
@@ -73,18 +80,22 @@ class VariableGroup(ABC):
         Raises:
             InfeasibleError: If some antenna is left with no allowed value.
         """
-        raise NotImplementedError(f"{self.kind.name} take no restrictions")
+        raise NotImplementedError(f"{self.name} take no restrictions")
 
     def distance(self, a: Real, b: Real) -> Real:
         """The distances between values, with broadcasting over the leading axes."""
-        own_axes = tuple(range(-len(self.kind.shape), 0))
+        own_axes = tuple(range(1 - self.rest.ndim, 0))
         return np.asarray(np.sqrt(np.sum((a - b) ** 2, axis=own_axes)))
 
     # Between a design and the solvers.
 
-    def canonical(self, values: Real) -> Real:
-        """A design's values in the form that the solvers use."""
-        return values
+    @abstractmethod
+    def read(self, design: Design) -> Real | None:
+        """A design's values; None if it does not state them."""
+
+    @abstractmethod
+    def write(self, values: Real, fields: dict[str, Any]) -> None:
+        """Add values, or a gradient for them, to the keywords of a `Design` or a `Gradient`."""
 
     def for_view(self, values: Real) -> Real:
         """The values as a user's term sees them."""
@@ -101,6 +112,25 @@ class VariableGroup(ABC):
     def probe(self, rng: np.random.Generator) -> Real:
         """Values without any structure, at which to try a user's term. They need not be allowed."""
         return self.sample(rng)
+
+    def room(self, values: Real) -> Real | float:
+        """How far each entry may move either way when the gradient of a user's term is checked."""
+        return np.inf
+
+    # The scale of the values.
+
+    def step_lengths(self, values: Real) -> Real | float:
+        """For each entry, the change that counts as a step of length one; by default a radian."""
+        return 1.0
+
+    def rescaled(self, values: Real, change_at: Callable[[Real], float]) -> Self:
+        """The group with charts and step lengths that suit these values.
+
+        Args:
+            change_at: From other values to the largest change that they make in the objective or
+                in a limit, in the search's units.
+        """
+        return self
 
     # Starts and moves for the search. The search takes only the free panels from a move.
 
@@ -126,6 +156,6 @@ class VariableGroup(ABC):
         return None
 
     def where(self, chosen: Mask, values: Real, others: Real) -> Real:
-        """`values` for the chosen antennas (A,), and `others` for the rest."""
-        own_axes = (1,) * len(self.kind.shape)
+        """`values` for the chosen rows (A,), and `others` for the rest."""
+        own_axes = (1,) * (self.rest.ndim - 1)
         return np.where(chosen.reshape(-1, *own_axes), values, others)

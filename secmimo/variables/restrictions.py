@@ -10,7 +10,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from secmimo.variables.design import Kind
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Index, Real
 
@@ -23,9 +22,9 @@ Distance = Callable[[Real, Real], Real]
 
 @dataclass(frozen=True, eq=False)
 class Restriction(ABC):
-    """A limit on the values of one kind of variable."""
+    """A limit on the values of the group of variables that has this name."""
 
-    kind: Kind
+    group: str
 
     @abstractmethod
     def slack(self, values: Real, distance: Distance) -> Real:

@@ -8,8 +8,8 @@ from typing import Self
 import numpy as np
 
 from secmimo.errors import InfeasibleError
+from secmimo.variables.antenna_group import AntennaGroup
 from secmimo.variables.design import ROLLS
-from secmimo.variables.group import VariableGroup
 from secmimo.variables.panels import PanelMap
 from secmimo.variables.restrictions import TOLERANCE, NearAnchors, Restriction
 from secmimo_solvers.arrays import Mask, Real
@@ -21,7 +21,7 @@ _PROBED_RANGE = 0.4  # radians, at least, so that a probe's rolls are never all 
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Rolls(VariableGroup):
+class Rolls(AntennaGroup):
     """The rolls (A,): right-handed angles from -pi to pi, in radians.
 
     Attributes:
@@ -70,8 +70,9 @@ class Rolls(VariableGroup):
         share = self.panels.shares_of_their_end(self.sizes[0])[free]
         intervals = IntervalCharts(
             entry=offset + self.panels.leader[free],
-            centre=self.centre[free],
-            half_width=half_width,
+            lower=self.centre[free] - half_width,
+            upper=self.centre[free] + half_width,
+            knee=np.full(half_width.size, np.inf),
             stretch=_STRETCH / np.sqrt(share * np.maximum(half_width, _SMALLEST_RANGE)),
         )
         return Charts(intervals=intervals)

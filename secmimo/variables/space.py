@@ -3,34 +3,38 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import accumulate, pairwise
 from typing import Any, Self
 
 import numpy as np
 
-from secmimo.links.channel import Variables
-from secmimo.variables.design import ByArray, Design, Kind, stated_values
+from secmimo.errors import InputError
+from secmimo.links.functions import Variables
+from secmimo.variables.antenna_group import AntennaGroup
+from secmimo.variables.declared_group import DeclaredGroup
+from secmimo.variables.design import ByArray, Design, Kind, key_of_variable
 from secmimo.variables.group import VariableGroup
 from secmimo.variables.restrictions import Restriction
 from secmimo_solvers import charts
-from secmimo_solvers.arrays import Real
+from secmimo_solvers.arrays import Real, consecutive_slices
 from secmimo_solvers.charts import Charts, Copies
 
 
 @dataclass(frozen=True, eq=False)
 class VariableSpace:
-    """The product of the groups' allowed sets. It maps a kind's name to its group.
+    """The product of the groups' allowed sets. It maps a `Kind` to its group.
 
     Attributes:
         sizes: The number of antennas of the transmitter, and of each receiver.
-        groups: Those that the channel depends on, by the name of their kind.
-        unused: The others, such as the rolls of round patterns. They are no variables of the
+        has_antennas: False if the channels are given without a scene, so that nothing can turn.
+        groups: The solvers' variables by name: the antennas' first, and then the user's.
+        unused: Others, such as the rolls of round patterns. They are no variables of the
             solvers, but a design that states them must keep their bounds.
     """
 
     sizes: tuple[int, ...]
+    has_antennas: bool
     groups: dict[str, VariableGroup]
-    unused: tuple[VariableGroup, ...] = ()
+    unused: tuple[AntennaGroup, ...] = ()
 
     def __iter__(self) -> Iterator[VariableGroup]:
         return iter(self.groups.values())
@@ -80,10 +84,10 @@ class VariableSpace:
         return {name: group.aim() for name, group in self.groups.items()}
 
     def restricted(self, restrictions: Sequence[Restriction]) -> Self:
-        """The space in which each group keeps the restrictions on its kind."""
+        """The space in which each group keeps the restrictions on it."""
         groups = dict(self.groups)
         for name, group in self.groups.items():
-            own = [each for each in restrictions if each.kind == group.kind]
+            own = [each for each in restrictions if each.group == name]
             if own:
                 groups[name] = group.restricted(own)
         return replace(self, groups=groups)
@@ -91,8 +95,9 @@ class VariableSpace:
     def excess(self, design: Design) -> dict[str, float]:
         """How far a design's values pass the problem's own bounds, such as `max_zenith`."""
         excess: dict[str, float] = {}
-        for group in (*self, *self.unused):
-            values = _stacked(design, group)
+        unused = self.unused if self.has_antennas else ()
+        for group in (*self.stated, *unused):
+            values = group.read(design)
             if values is not None:
                 excess |= group.excess(values)
         return excess
@@ -103,17 +108,41 @@ class VariableSpace:
         """A design's variables. Those that it does not state are at rest."""
         variables = {}
         for name, group in self.groups.items():
-            values = _stacked(design, group)
+            values = group.read(design)
             variables[name] = group.rest if values is None else values
         return variables
 
-    def to_state(self, variables: Variables) -> dict[Kind, ByArray]:
-        """The values that a design with these variables states: the inverse of `read`."""
-        return {
-            group.kind: self.by_array(variables[name])
-            for name, group in self.groups.items()
-            if group.is_worth_stating(variables[name])
-        }
+    def design_fields(self, variables: Variables) -> dict[str, Any]:
+        """The keywords of a `Design` with these variables: the inverse of `read`."""
+        fields: dict[str, Any] = {}
+        for group in self.stated:
+            if group.is_worth_stating(variables[group.name]):
+                group.write(variables[group.name], fields)
+        return fields
+
+    def check_declared(self, design: Design) -> None:
+        """Refuse a design that does not have just the user's variables, in their shapes."""
+        for label in design.variables:
+            self.declared_group(label)
+        for group in self.declared.values():
+            group.check(design)
+
+    def declared_group(self, label: str) -> DeclaredGroup:
+        """The group of the user's variable with this name."""
+        if label not in self.declared:
+            known = ", ".join(f'"{each}"' for each in self.declared) or "none"
+            raise InputError(f"{key_of_variable(label)}: is not declared; the problem has {known}")
+        return self.declared[label]
+
+    @cached_property
+    def declared(self) -> dict[str, DeclaredGroup]:
+        """The groups of the user's variables, by the user's names."""
+        return {group.label: group for group in self if isinstance(group, DeclaredGroup)}
+
+    @cached_property
+    def stated(self) -> list[VariableGroup]:
+        """The groups that a design states: all, or without antennas only the user's."""
+        return list(self if self.has_antennas else self.declared.values())
 
     def by_array(self, values: Any) -> ByArray:
         """Any array with a row for each of the A antennas, split at the arrays."""
@@ -123,16 +152,14 @@ class VariableSpace:
     @cached_property
     def array_antennas(self) -> list[slice]:
         """The antennas of the transmitter, and of each receiver, as rows of the variables."""
-        edges = accumulate(self.sizes, initial=0)
-        return [slice(start, stop) for start, stop in pairwise(edges)]
+        return consecutive_slices(self.sizes)
 
     # As one flat vector, for the kernel.
 
     @cached_property
     def entries(self) -> dict[str, slice]:
-        """Where each kind's values lie in the flat vector."""
-        edges = accumulate((values.size for values in self.rest.values()), initial=0)
-        spans = [slice(start, stop) for start, stop in pairwise(edges)]
+        """Where each group's values lie in the flat vector."""
+        spans = consecutive_slices(values.size for values in self.rest.values())
         return dict(zip(self.groups, spans, strict=True))
 
     def flatten(self, variables: Variables) -> Real:
@@ -154,14 +181,6 @@ class VariableSpace:
                 offset = self.entries[name].start
                 parts.append(group.charts(offset)._replace(copies=_copies(group, offset)))
         return charts.join(parts)
-
-
-def _stacked(design: Design, group: VariableGroup) -> Real | None:
-    """A design's values of one group, with a row for each antenna; None if it has none."""
-    stated = stated_values(design, group.kind)
-    if stated is None:
-        return None
-    return group.canonical(np.concatenate([stated.tx, *stated.rx]))
 
 
 def _copies(group: VariableGroup, offset: int) -> Copies:

@@ -1,5 +1,7 @@
 """Names for the array types, and a few reductions that many modules need."""
 
+from collections.abc import Iterable
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -36,3 +38,8 @@ def sum_to_shape(array: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
     added = array.ndim - len(shape)
     stretched = [added + axis for axis, length in enumerate(shape) if length == 1]
     return np.asarray(array.sum(axis=(*range(added), *stretched)).reshape(shape))
+
+
+def consecutive_slices(sizes: Iterable[int]) -> list[slice]:
+    """Slices of these lengths, one after another from zero."""
+    return [slice(start, stop) for start, stop in pairwise(accumulate(sizes, initial=0))]

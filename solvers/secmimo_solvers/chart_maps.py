@@ -6,6 +6,9 @@ point of the coordinates. An interval is that range, shifted and scaled. A cap i
 and then lifted to the sphere by the inverse stereographic projection
 
     (u, v) -> (2 u, 2 v, 1 - u^2 - v^2) / (1 + u^2 + v^2).
+
+An interval with a knee is such a range for asinh(number / knee), so that one chart serves numbers
+of very different sizes.
 """
 
 import math
@@ -14,18 +17,27 @@ from secmimo_solvers.arrays import Real
 from secmimo_solvers.charts import CapCharts, Charts, IntervalCharts
 from secmimo_solvers.jit import internal
 
+_LARGEST_EXPONENT = 140.0  # of a number over its knee, so that an unbounded one cannot overflow
+
 
 @internal
 def count_coordinates(charts: Charts) -> int:
-    """The number of free coordinates: two for each cap, and one for each interval."""
-    return 2 * charts.caps.start.size + charts.intervals.entry.size
+    """The number of free coordinates: two for each cap, and one for each interval or circle."""
+    return 2 * charts.caps.start.size + charts.intervals.entry.size + charts.circles.entry.size
 
 
 @internal
 def forward(charts: Charts, coordinates: Real, variables: Real) -> None:
     """Write the variables that move, from their coordinates."""
-    _caps_forward(charts.caps, coordinates, variables)
-    _intervals_forward(charts.intervals, coordinates[2 * charts.caps.start.size :], variables)
+    of_caps, of_intervals, of_circles = _split(charts, coordinates)
+    _caps_forward(charts.caps, of_caps, variables)
+    for i in range(of_intervals.size):
+        value, _ = _interval_value(charts.intervals, i, of_intervals[i])
+        variables[charts.intervals.entry[i]] = value
+    for i in range(of_circles.size):
+        angle = charts.circles.stretch[i] * of_circles[i]
+        variables[charts.circles.entry[i]] = (angle + math.pi) % (2 * math.pi) - math.pi
+
     copies = charts.copies
     for i in range(copies.target.size):
         variables[copies.target[i]] = variables[copies.source[i]]
@@ -44,11 +56,14 @@ def backward(
         grad_variables[copies.source[i]] += grad_variables[copies.target[i]]
         grad_variables[copies.target[i]] = 0.0
 
-    split = 2 * charts.caps.start.size
-    _caps_backward(charts.caps, coordinates, grad_variables, grad_coordinates)
-    _intervals_backward(
-        charts.intervals, coordinates[split:], grad_variables, grad_coordinates[split:]
-    )
+    of_caps, of_intervals, _ = _split(charts, coordinates)
+    grad_caps, grad_intervals, grad_circles = _split(charts, grad_coordinates)
+    _caps_backward(charts.caps, of_caps, grad_variables, grad_caps)
+    for i in range(of_intervals.size):
+        _, slope = _interval_value(charts.intervals, i, of_intervals[i])
+        grad_intervals[i] = slope * grad_variables[charts.intervals.entry[i]]
+    for i in range(grad_circles.size):
+        grad_circles[i] = charts.circles.stretch[i] * grad_variables[charts.circles.entry[i]]
 
 
 @internal
@@ -66,11 +81,24 @@ def inverse(charts: Charts, variables: Real, inset: float, coordinates: Real) ->
         coordinates[2 * i] = factor * x
         coordinates[2 * i + 1] = factor * y
 
-    intervals = charts.intervals
-    for i in range(intervals.entry.size):
-        folded = (variables[intervals.entry[i]] - intervals.centre[i]) / intervals.half_width[i]
-        unfolded = math.copysign(_unfold(abs(folded), inset), folded)
-        coordinates[2 * caps.start.size + i] = unfolded / intervals.stretch[i]
+    _, of_intervals, of_circles = _split(charts, coordinates)
+    for i in range(of_intervals.size):
+        value = variables[charts.intervals.entry[i]]
+        of_intervals[i] = _interval_coordinate(charts.intervals, i, value, inset)
+    for i in range(of_circles.size):
+        of_circles[i] = variables[charts.circles.entry[i]] / charts.circles.stretch[i]
+
+
+@internal
+def _split(charts: Charts, coordinates: Real) -> tuple[Real, Real, Real]:
+    """The coordinates of the caps, of the intervals and of the circles, as views."""
+    first_interval = 2 * charts.caps.start.size
+    first_circle = first_interval + charts.intervals.entry.size
+    return (
+        coordinates[:first_interval],
+        coordinates[first_interval:first_circle],
+        coordinates[first_circle:],
+    )
 
 
 @internal
@@ -134,21 +162,63 @@ def _caps_backward(
 
 
 @internal
-def _intervals_forward(intervals: IntervalCharts, coordinates: Real, variables: Real) -> None:
-    """Write each interval's number: centre + half_width 2 y / (1 + y^2)."""
-    for i in range(intervals.entry.size):
-        y = intervals.stretch[i] * coordinates[i]
-        folded = 2 * y / (1 + y * y)
-        variables[intervals.entry[i]] = intervals.centre[i] + intervals.half_width[i] * folded
+def _interval_value(intervals: IntervalCharts, i: int, coordinate: float) -> tuple[float, float]:
+    """The number of interval i at this coordinate, and its derivative with respect to that."""
+    knee = intervals.knee[i]
+    low = _compressed(intervals.lower[i], knee)
+    high = _compressed(intervals.upper[i], knee)
+    value, slope = _onto_range(intervals.stretch[i] * coordinate, low, high)
+    if knee < math.inf:
+        exponent = min(max(value, -_LARGEST_EXPONENT), _LARGEST_EXPONENT)
+        value = knee * math.sinh(exponent)
+        slope *= knee * math.cosh(exponent)
+    within = min(max(value, intervals.lower[i]), intervals.upper[i])  # against rounding
+    return within, intervals.stretch[i] * slope
 
 
 @internal
-def _intervals_backward(
-    intervals: IntervalCharts, coordinates: Real, grad_variables: Real, grad_coordinates: Real
-) -> None:
-    """The chain rule through `_intervals_forward`."""
-    for i in range(intervals.entry.size):
-        y = intervals.stretch[i] * coordinates[i]
+def _interval_coordinate(intervals: IntervalCharts, i: int, value: float, inset: float) -> float:
+    """The coordinate at which interval i has about this number: `_interval_value` inverted."""
+    knee = intervals.knee[i]
+    low = _compressed(intervals.lower[i], knee)
+    high = _compressed(intervals.upper[i], knee)
+    y = _from_range(_compressed(value, knee), low, high, inset)
+    return float(y / intervals.stretch[i])
+
+
+@internal
+def _compressed(value: float, knee: float) -> float:
+    """asinh(value / knee), which is a logarithm beyond the knee; without a knee, the value."""
+    if knee < math.inf:
+        return math.asinh(value / knee)
+    return value
+
+
+@internal
+def _onto_range(y: float, low: float, high: float) -> tuple[float, float]:
+    """A smooth map of the line onto [low, high], and its slope. Each finite end is a crease."""
+    if low == -math.inf and high == math.inf:
+        return y, 1.0
+    if high - low < math.inf:
+        half_width = (high - low) / 2
+        fold = 2 * y / (1 + y * y)
         fold_slope = 2 * (1 - y * y) / (1 + y * y) ** 2
-        slope = intervals.half_width[i] * fold_slope * intervals.stretch[i]
-        grad_coordinates[i] = slope * grad_variables[intervals.entry[i]]
+        return low + half_width * (1 + fold), half_width * fold_slope
+
+    hyperbola = math.sqrt(1 + y * y)
+    if high == math.inf:
+        return low + (hyperbola - 1), y / hyperbola
+    return high - (hyperbola - 1), -y / hyperbola
+
+
+@internal
+def _from_range(value: float, low: float, high: float, inset: float) -> float:
+    """The y that `_onto_range` takes to this value, but at least `inset` from a crease."""
+    if low == -math.inf and high == math.inf:
+        return value
+    if high - low < math.inf:
+        fold = 2 * (value - low) / (high - low) - 1
+        return math.copysign(_unfold(abs(fold), inset), fold)
+
+    inside = max(value - low if high == math.inf else high - value, 0.0)
+    return max(math.sqrt(inside * (inside + 2)), inset)

@@ -33,14 +33,28 @@ class IntervalCharts(NamedTuple):
 
     Attributes:
         entry: (I,) its place among the variables.
-        centre: (I,) of its interval.
-        half_width: (I,) of its interval, above zero.
+        lower: (I,) the ends of its interval, either of which may be infinite.
+        upper: (I,) above `lower`.
+        knee: (I,) the size beyond which its steps grow in proportion to it; infinite for never.
         stretch: (I,) the factor on its coordinate, which sets the length of its steps.
     """
 
     entry: Index
-    centre: Real
-    half_width: Real
+    lower: Real
+    upper: Real
+    knee: Real
+    stretch: Real
+
+
+class CircleCharts(NamedTuple):
+    """Angles from -pi to pi. Each takes one coordinate.
+
+    Attributes:
+        entry: The place of each among the variables.
+        stretch: The radians for each unit of its coordinate.
+    """
+
+    entry: Index
     stretch: Real
 
 
@@ -70,10 +84,13 @@ _NO_NUMBER = np.zeros(0)
 
 
 class Charts(NamedTuple):
-    """All that moves. The coordinates are those of the caps, and then those of the intervals."""
+    """All that moves. The coordinates are those of the caps, the intervals and the circles."""
 
     caps: CapCharts = CapCharts(_NO_INDEX, np.zeros((0, 3, 3)), _NO_NUMBER, _NO_NUMBER)
-    intervals: IntervalCharts = IntervalCharts(_NO_INDEX, _NO_NUMBER, _NO_NUMBER, _NO_NUMBER)
+    intervals: IntervalCharts = IntervalCharts(
+        _NO_INDEX, _NO_NUMBER, _NO_NUMBER, _NO_NUMBER, _NO_NUMBER
+    )
+    circles: CircleCharts = CircleCharts(_NO_INDEX, _NO_NUMBER)
     half_spaces: HalfSpaces = HalfSpaces(_NO_INDEX, np.zeros((0, 3)), _NO_NUMBER)
     copies: Copies = Copies(_NO_INDEX, _NO_INDEX)
 
@@ -81,7 +98,7 @@ class Charts(NamedTuple):
 NO_CHARTS = Charts()
 """Nothing moves."""
 
-_Part = TypeVar("_Part", CapCharts, IntervalCharts, HalfSpaces, Copies)
+_Part = TypeVar("_Part", CapCharts, IntervalCharts, CircleCharts, HalfSpaces, Copies)
 
 
 def join(charts: Sequence[Charts]) -> Charts:
@@ -90,6 +107,7 @@ def join(charts: Sequence[Charts]) -> Charts:
     return Charts(
         caps=_concatenate([each.caps for each in charts]),
         intervals=_concatenate([each.intervals for each in charts]),
+        circles=_concatenate([each.circles for each in charts]),
         half_spaces=_concatenate([each.half_spaces for each in charts]),
         copies=_concatenate([each.copies for each in charts]),
     )

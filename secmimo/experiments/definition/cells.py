@@ -9,11 +9,11 @@ from secmimo import checks
 from secmimo.errors import InputError
 from secmimo.experiments.definition.curves import LINEAR_METHODS, CurveDefinition, Method
 from secmimo.experiments.definition.dotted_names import with_settings
+from secmimo.experiments.definition.drawing import Drawing
 from secmimo.solving.blocks.base import Block
 from secmimo.solving.methods import method_blocks
 from secmimo.solving.options import unread_options
 from secmimo.solving.starts import STARTS
-from secmimo.statement.deployment import Deployment
 from secmimo.statement.problem import Problem
 from secmimo.variables.design import Design
 
@@ -41,7 +41,7 @@ class Cell(NamedTuple):
         option_sources: Where the sweep gives each option, as "vary.effort", for messages.
     """
 
-    deployment: Deployment
+    deployment: Drawing
     scheme: str
     method: Method
     options: dict[str, Any]
@@ -67,7 +67,7 @@ class Cell(NamedTuple):
 
 
 def define_cells(
-    deployment: Deployment,
+    deployment: Drawing,
     options: Mapping[str, Any],
     vary: Mapping[str, Any],
     curves: Sequence[CurveDefinition],
@@ -90,7 +90,7 @@ def _without_labels(values: Any) -> Any:
 
 
 def _define_cell(
-    deployment: Deployment,
+    deployment: Drawing,
     common_options: Mapping[str, Any],
     point: Mapping[str, Any],
     curve: CurveDefinition,

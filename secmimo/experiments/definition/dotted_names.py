@@ -8,7 +8,7 @@ import numpy as np
 
 from secmimo import checks
 from secmimo.errors import InputError
-from secmimo.statement.deployment import Deployment
+from secmimo.experiments.definition.drawing import Drawing, FunctionDeployment
 from secmimo.statement.objectives import SecrecyRate
 from secmimo.statement.uncertainty import Uncertainty
 from secmimo.units import dbm_to_watts
@@ -21,7 +21,7 @@ FullPath = tuple[str | int, ...]
 _MEANING_OF_NONE = {"uncertainty": Uncertainty(), "objective": SecrecyRate()}
 
 
-def with_settings(deployment: Deployment, settings: Mapping[str, Any]) -> Deployment:
+def with_settings(deployment: Drawing, settings: Mapping[str, Any]) -> Drawing:
     """A copy of the deployment with new fields, and then with new values inside its fields.
 
     Args:
@@ -46,11 +46,17 @@ def with_settings(deployment: Deployment, settings: Mapping[str, Any]) -> Deploy
         first_name = name_of_path.setdefault((field, *path), name)
         if first_name != name:
             raise InputError(f"{name}: sets the same value as {first_name}; give it in one place")
+
+    if isinstance(deployment, FunctionDeployment):
+        return deployment.with_settings(fields)
     return dataclasses.replace(deployment, **fields)
 
 
-def _field_or_its_meaning(deployment: Deployment, field: str) -> Any:
-    value = getattr(deployment, field)
+def _field_or_its_meaning(deployment: Drawing, field: str) -> Any:
+    if isinstance(deployment, FunctionDeployment):
+        value = deployment.default(field)
+    else:
+        value = getattr(deployment, field)
     return _MEANING_OF_NONE.get(field) if value is None else value
 
 
@@ -62,7 +68,20 @@ def _with_value(parent: Any, keys: list[str], value: Any) -> tuple[Any, FullPath
         raise InputError(f"there is nothing in which to set {keys[0]}; give the whole setting too")
     if isinstance(parent, list | tuple):
         return _with_value_in_list(parent, keys, value)
+    if isinstance(parent, Mapping):
+        return _with_value_in_mapping(parent, keys, value)
     return _with_value_in_object(parent, keys, value)
+
+
+def _with_value_in_mapping(
+    entries: Mapping[str, Any], keys: list[str], value: Any
+) -> tuple[Any, FullPath]:
+    """`_with_value` for a dictionary, such as the `variables`."""
+    key, *further_keys = keys
+    if key not in entries:
+        raise InputError(f"there is no {key}; there is {', '.join(entries) or 'nothing'}")
+    child, path = _with_value(entries[key], further_keys, value)
+    return {**entries, key: child}, (key, *path)
 
 
 def _with_value_in_list(

@@ -7,14 +7,14 @@ a sweep gets no warning, as it may be meant for that cell alone.
 from collections.abc import Iterator, Sequence
 
 from secmimo.experiments.definition.cells import Cell
+from secmimo.experiments.definition.drawing import Drawing, FunctionDeployment
 from secmimo.experiments.definition.sweep import Sweep
 from secmimo.solving.options import review_options, review_solve, unread_options
-from secmimo.statement.deployment import Deployment
 from secmimo.statement.idle import Review, idle_messages
 from secmimo.statement.problem import Problem
 
 
-def idle_settings(sweep: Sweep, draws: Sequence[Problem | Deployment]) -> list[str]:
+def idle_settings(sweep: Sweep, draws: Sequence[Problem | Drawing]) -> list[str]:
     """A warning for each setting of the sweep that has no effect.
 
     Args:
@@ -23,17 +23,21 @@ def idle_settings(sweep: Sweep, draws: Sequence[Problem | Deployment]) -> list[s
     option_reviews = []
     problem_reviews = []
     for cell, draw in zip(sweep.plan.cells, draws, strict=True):
-        option_reviews.append(_review_by_source(cell, has_errors=draw.uncertainty is not None))
+        option_reviews.append(_review_by_source(cell, _may_have_errors(draw)))
         if isinstance(draw, Problem):
             options = cell.options_for(draw)
             problem_reviews.append(review_solve(draw, cell.method, cell.scheme, options))
 
-    any_errors = any(draw.uncertainty is not None for draw in draws)
+    any_errors = any(map(_may_have_errors, draws))
     return [
         *idle_messages(option_reviews),
         *_idle_sweep_fields(sweep, any_errors),
         *idle_messages(problem_reviews),
     ]
+
+
+def _may_have_errors(draw: Problem | Drawing) -> bool:
+    return isinstance(draw, FunctionDeployment) or draw.uncertainty is not None
 
 
 def _review_by_source(cell: Cell, has_errors: bool) -> Review:

@@ -22,6 +22,7 @@ from secmimo.experiments.definition.curves import (
     define_curves,
     labelled_methods,
 )
+from secmimo.experiments.definition.drawing import DrawFunction, as_drawing, setting_names
 from secmimo.experiments.definition.names import checked_table
 from secmimo.experiments.fingerprint.copies import Originals, fresh_copy
 from secmimo.experiments.layout import MAX_TRIALS, SweepLayout, find_baseline
@@ -31,6 +32,7 @@ from secmimo.statement.deployment import Deployment
 from secmimo.statement.problem import Problem
 
 PLOTS = ("rate", "convergence", "promised")
+_CURVE_KEYS = ("scheme", "method")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,7 +66,8 @@ class Sweep:
     copies of the values and objects that it is given.
 
     Attributes:
-        deployment: What is drawn.
+        deployment: What is drawn: a `Deployment`, or your own function that takes a seed and
+            returns a `Problem`. Its further parameters are then the settings.
         vary: For each varied setting, a list of values, or a mapping from labels to values.
             Several settings make a grid, and the first is the plot's x axis.
         schemes: One curve each. By default "proposed", unless there are `curves`.
@@ -82,7 +85,7 @@ class Sweep:
         title: Of the plot.
     """
 
-    deployment: Deployment = field(default_factory=Deployment)
+    deployment: Deployment | DrawFunction = field(default_factory=Deployment)
     vary: Mapping[str, Iterable[Any] | Mapping[Any, Any]] = field(default_factory=dict)
     schemes: Sequence[str] = ()
     curves: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
@@ -95,8 +98,7 @@ class Sweep:
     title: str = ""
 
     def __post_init__(self) -> None:
-        checks.instance("deployment", self.deployment, Deployment)
-        deployment_fields = [each.name for each in dataclasses.fields(self.deployment)]
+        deployment_fields = setting_names(self.deployment, reserved=[*_CURVE_KEYS, *OPTIONS])
         vary = _checked_vary(self.vary, deployment_fields)
         curves = _checked_curves(self.curves, deployment_fields)
         methods = labelled_methods(self.methods)
@@ -175,23 +177,35 @@ def _make_plan(sweep: Sweep) -> SweepPlan:
 
     checks.count("vary (points times curves)", layout.cells, 1, MAX_CELLS)
     with input_warnings.collected():  # dropped here, as `run_sweep` gives them once each
-        cells = define_cells(sweep.deployment, sweep.options, sweep.vary, curves)
+        cells = define_cells(as_drawing(sweep.deployment), sweep.options, sweep.vary, curves)
     return SweepPlan(curves=curves, cells=cells, layout=layout)
 
 
-def _checked_vary(vary: object, deployment_fields: list[str]) -> dict[str, Any]:
-    keys = [*deployment_fields, *OPTIONS]
-    table = checked_table("vary", vary, keys, roots=deployment_fields)
+def _checked_vary(vary: object, deployment_fields: list[str] | None) -> dict[str, Any]:
+    table = _checked_settings("vary", vary, deployment_fields, other_keys=())
+    if deployment_fields is None and not table.keys().isdisjoint(_CURVE_KEYS):
+        raise InputError("vary: a scheme or a method belongs to a curve")
     return {name: _checked_values(f"vary.{name}", values) for name, values in table.items()}
 
 
-def _checked_curves(curves: object, deployment_fields: list[str]) -> dict[str, dict[str, Any]]:
-    keys = ["scheme", "method", *deployment_fields, *OPTIONS]
+def _checked_curves(
+    curves: object, deployment_fields: list[str] | None
+) -> dict[str, dict[str, Any]]:
     checked = {}
     for label, curve in checked_table("curves", curves).items():
-        settings = checked_table(f'curves."{label}"', curve, keys, roots=deployment_fields)
+        settings = _checked_settings(f'curves."{label}"', curve, deployment_fields, _CURVE_KEYS)
         checked[label] = {name: _reusable(value) for name, value in settings.items()}
     return checked
+
+
+def _checked_settings(
+    where: str, table: object, deployment_fields: list[str] | None, other_keys: Sequence[str]
+) -> dict[str, Any]:
+    """A table of settings and options. Without `deployment_fields`, any name is a setting."""
+    if deployment_fields is None:
+        return checked_table(where, table)
+    keys = [*other_keys, *deployment_fields, *OPTIONS]
+    return checked_table(where, table, keys, roots=deployment_fields)
 
 
 def _checked_values(where: str, values: object) -> list[Any] | dict[Any, Any]:

@@ -22,7 +22,10 @@ from secmimo.io.uncertainty import parse_uncertainty
 from secmimo.statement.deployment import Deployment
 
 _FILE_KEYS = ("format_version", *(field.name for field in dataclasses.fields(Sweep)))
-_DEPLOYMENT_KEYS = tuple(field.name for field in dataclasses.fields(Deployment))
+# Only functions read variables, and a file cannot hold those.
+_DEPLOYMENT_KEYS = tuple(
+    field.name for field in dataclasses.fields(Deployment) if field.name != "variables"
+)
 _VARY_KEYS = (*_DEPLOYMENT_KEYS, *OPTIONS)
 _CURVE_KEYS = ("scheme", "method", *_VARY_KEYS)
 # The fields of a deployment that hold objects, into which a dotted name can reach.

@@ -18,7 +18,13 @@ import numpy as np
 
 from secmimo.experiments.fingerprint.bytecode import uses_of
 from secmimo.experiments.fingerprint.ownership import OUR_PACKAGES, SCRIPT, package_of
-from secmimo.experiments.fingerprint.values import MAX_LISTED_ENTRIES, PICKLE_PROTOCOL, digest
+from secmimo.experiments.fingerprint.values import (
+    LEFT_OUT_AT_DEFAULT,
+    MAX_LISTED_ENTRIES,
+    PICKLE_PROTOCOL,
+    digest,
+    is_as_in_older_releases,
+)
 
 
 def describe_setting(value: Any) -> Any:
@@ -96,7 +102,8 @@ class _SettingDescriber:
             for name, attribute in vars(value).items():
                 is_cached = isinstance(getattr(kind, name, None), cached_property)
                 is_our_private = is_ours and name.startswith("_")
-                if not is_cached and not is_our_private:
+                is_unused = name in LEFT_OUT_AT_DEFAULT and is_as_in_older_releases(name, attribute)
+                if not (is_cached or is_our_private or (is_ours and is_unused)):
                     attributes[name] = attribute
             return {"class": self.describe(kind), **self.describe(attributes)}
 

@@ -16,6 +16,9 @@ import numpy as np
 from secmimo.experiments.fingerprint.ownership import OUR_PACKAGES, is_users_code, package_of
 from secmimo.experiments.fingerprint.parts import Owner, closure_of, is_importable, parts_of
 
+# The fields that are newer than release 0.2.0. A folder does not record one that has this value.
+LEFT_OUT_AT_DEFAULT: dict[str, Any] = {"variables": {}}
+
 # The fields of our classes that older releases lack, each with the value that means what those
 # releases did. A new field must be listed here, or older folders stop resuming.
 ADDED_FIELDS: dict[str, Any] = {
@@ -34,6 +37,7 @@ ADDED_FIELDS: dict[str, Any] = {
     "tx_rolls": None,
     "uncertainty": None,
     "xpr_db": 8,
+    **LEFT_OUT_AT_DEFAULT,
 }
 
 RANDOM_GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
@@ -217,13 +221,13 @@ def _lasting_attributes(kind: type, attributes: dict[Any, Any]) -> list[tuple[An
         value = attributes[name]
         if isinstance(getattr(kind, str(name), None), cached_property):
             continue
-        if is_ours and (name.startswith("_") or _is_as_in_older_releases(name, value)):
+        if is_ours and (name.startswith("_") or is_as_in_older_releases(name, value)):
             continue
         kept.append((name, value))
     return kept
 
 
-def _is_as_in_older_releases(field: str, value: object) -> bool:
+def is_as_in_older_releases(field: str, value: object) -> bool:
     """Whether a field is one of `ADDED_FIELDS` and has the value listed there."""
-    is_plain = value is None or isinstance(value, str | int | float)
+    is_plain = value is None or isinstance(value, str | int | float | dict)
     return is_plain and field in ADDED_FIELDS and value == ADDED_FIELDS[field]

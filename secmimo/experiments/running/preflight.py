@@ -6,19 +6,19 @@ from collections.abc import Sequence
 from secmimo.errors import InfeasibleError, InputError
 from secmimo.experiments.definition.cells import Cell
 from secmimo.experiments.definition.curves import LINEAR_METHODS
+from secmimo.experiments.definition.drawing import Drawing
 from secmimo.experiments.definition.sweep import Sweep
 from secmimo.experiments.layout import SweepLayout
 from secmimo.experiments.measure import common_measure
 from secmimo.experiments.variants import contrasting_aspects, variant_of
 from secmimo.solving.blocks.base import Block
 from secmimo.solving.schemes import posed
-from secmimo.statement.deployment import Deployment
 from secmimo.statement.problem import Problem
 
 _MAX_DRAWS = 10  # of one cell, so that a cell without a feasible draw does not hold up the start
 
 
-def try_draws(sweep: Sweep) -> list[Problem | Deployment]:
+def try_draws(sweep: Sweep) -> list[Problem | Drawing]:
     """For each cell, its first feasible draw, or its deployment if none is found.
 
     Raises:
@@ -34,7 +34,7 @@ def try_draws(sweep: Sweep) -> list[Problem | Deployment]:
     return draws
 
 
-def with_measures(layout: SweepLayout, draws: Sequence[Problem | Deployment]) -> SweepLayout:
+def with_measures(layout: SweepLayout, draws: Sequence[Problem | Drawing]) -> SweepLayout:
     """The layout, completed with what the numbers of each cell measure, from `try_draws`."""
     problems = [draw for draw in draws if isinstance(draw, Problem)]
     variants = [variant_of(draw) for draw in draws]
@@ -45,7 +45,7 @@ def with_measures(layout: SweepLayout, draws: Sequence[Problem | Deployment]) ->
     )
 
 
-def _first_feasible_draw(sweep: Sweep, cell_index: int) -> Problem | Deployment:
+def _first_feasible_draw(sweep: Sweep, cell_index: int) -> Problem | Drawing:
     layout = sweep.plan.layout
     cell = sweep.plan.cells[cell_index]
     rows_of_cell = range(cell_index, layout.rows, layout.cells)

@@ -14,6 +14,7 @@ from tqdm import tqdm
 from secmimo import checks
 from secmimo.errors import InputError
 from secmimo.experiments import input_warnings
+from secmimo.experiments.definition.drawing import as_drawing
 from secmimo.experiments.definition.idle import idle_settings
 from secmimo.experiments.definition.sweep import Sweep, changed_originals, rebuilt
 from secmimo.experiments.definition.sweep_file import load_sweep
@@ -114,7 +115,8 @@ def _prepare(given: Sweep, trials: int | None) -> _PreparedRun:
     payload = transfer.pack(sweep, code_before)
 
     with input_warnings.collected() as already_seen:
-        dataclasses.replace(sweep.deployment)  # repeats what it warned of when the user built it
+        # Building it again repeats what it warned of when the user built it.
+        dataclasses.replace(as_drawing(sweep.deployment))
     with input_warnings.collected() as draw_warnings:
         draws = preflight.try_draws(sweep)
         layout = preflight.with_measures(sweep.plan.layout, draws)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from enum import Flag, auto
 from typing import Any
 
 import numpy as np
@@ -17,18 +16,8 @@ from secmimo.model.surrogate import Surrogate
 from secmimo.statement.constraint import Constraint
 from secmimo.statement.problem import Problem
 from secmimo.variables.design import Design
+from secmimo.variables.updates import Updates
 from secmimo_solvers.arrays import Real
-
-
-class Updates(Flag):
-    """What a block may change. Combine them with `|`."""
-
-    WEIGHTS = auto()
-    """The MMSE surrogate."""
-    SIGNAL = auto()
-    """The precoder and the artificial noise."""
-    ORIENTATIONS = auto()
-    """The boresights and the rolls."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -104,7 +93,7 @@ class Block(ABC):
 
         An override calls this one, and may also import or compile what `update` needs.
         """
-        moves = self.updates & (Updates.SIGNAL | Updates.ORIENTATIONS)
+        moves = self.updates & ~Updates.WEIGHTS
         if moves and not self.any_objective and problem.uncertainty is not None:
             raise InputError(
                 f"uncertainty: {type(self).__name__} cannot design for errors; JointAscent (method "
@@ -131,8 +120,9 @@ def _updates_that_can_break(model: Model, limit: Limit) -> Updates:
         return updates
     if limit.on_signal:
         updates |= Updates.SIGNAL
-    if limit.on_variables:
-        updates |= Updates.ORIENTATIONS
+    for group in model.space:
+        if limit.depends_on(model, group):
+            updates |= group.updated_by
     return updates
 
 
@@ -142,6 +132,8 @@ def _blocks_that_can(block: Block, limit: Limit) -> str:
         return "CodebookSearch (method auto)"
     if limit.on_signal and Updates.SIGNAL in block.updates:
         return "QcqpBeamforming (method cvxpy), or method auto,"
+    if Updates.ORIENTATIONS not in block.updates:
+        return "VariableAscent, or method auto,"
     return "FrankWolfe (methods paper and cvxpy), or method auto,"
 
 

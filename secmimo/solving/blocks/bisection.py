@@ -6,8 +6,9 @@ import numpy as np
 
 from secmimo.errors import InputError
 from secmimo.solving.blocks import signal_subproblem
-from secmimo.solving.blocks.base import Block, State, Updates
+from secmimo.solving.blocks.base import Block, State
 from secmimo.statement.problem import Problem
+from secmimo.variables.updates import Updates
 from secmimo_solvers import ball
 
 

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from secmimo import checks
-from secmimo.solving.blocks.base import Block, State, Updates
+from secmimo.solving.blocks.base import Block, State
 from secmimo.statement.constraint import Constraint
 from secmimo.statement.problem import Problem
+from secmimo.variables.updates import Updates
 
 if TYPE_CHECKING:
     from secmimo.solving.search.local import LocalSearch
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 class CompiledBlock(Block):
     """A block that runs the compiled kernel. It leaves antennas with a codebook where they are."""
 
-    updates = Updates.SIGNAL | Updates.ORIENTATIONS
+    updates = ~Updates.WEIGHTS  # the whole design
     any_objective = True
 
     def supports(self, constraint: Constraint) -> bool:

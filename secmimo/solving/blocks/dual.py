@@ -6,9 +6,10 @@ import numpy as np
 
 from secmimo.errors import SolverError
 from secmimo.solving.blocks import signal_subproblem
-from secmimo.solving.blocks.base import Block, State, Updates
+from secmimo.solving.blocks.base import Block, State
 from secmimo.solving.blocks.signal_subproblem import SignalSubproblem
 from secmimo.statement.problem import Problem
+from secmimo.variables.updates import Updates
 from secmimo_solvers.arrays import Complex, adjoint
 
 # Nats. The method aims at a gap of 1e-9, so one above this means that it broke down.

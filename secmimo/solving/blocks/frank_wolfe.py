@@ -94,10 +94,10 @@ class FrankWolfe(OrientationBlock):
             return _step_together(subproblem, boresights, multipliers, subproblem.moving)
 
         channel = subproblem.model.channel
-        if isinstance(channel, RoundChannel):
+        if isinstance(channel, RoundChannel) and not channel.functions:
             return _PanelSweep(subproblem, channel, boresights, multipliers).run()
 
-        # A pattern of two angles has no such shortcut, so each step computes the whole channel.
+        # Patterns of two angles and functions have no such shortcut: each step computes all of H.
         for panel in subproblem.moving:
             boresights = _step_together(subproblem, boresights, multipliers, np.array([panel]))
         return boresights

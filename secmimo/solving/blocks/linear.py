@@ -7,10 +7,11 @@ import numpy as np
 from secmimo import checks
 from secmimo.errors import InputError
 from secmimo.solving import repair
-from secmimo.solving.blocks.base import Block, State, Updates
+from secmimo.solving.blocks.base import Block, State
 from secmimo.statement.constraint import Constraint
 from secmimo.statement.power import GroupPower, Interference, Leakage, NoiseShare, PerAntennaPower
 from secmimo.statement.problem import Problem
+from secmimo.variables.updates import Updates
 from secmimo_solvers.arrays import Complex, Real, adjoint
 
 # A singular value below this share of the largest counts as zero. A null that deep is perfect at
@@ -109,7 +110,7 @@ class ZeroForcing(_LinearPrecoder):
 
     def prepare(self, problem: Problem) -> None:
         super().prepare(problem)
-        smallest_receiver = min(node.size for node in problem.receivers)
+        smallest_receiver = min(problem.model.space.sizes[1:])
         most_nulls = self._nulled_rows(problem) - smallest_receiver
         if most_nulls >= problem.antennas:
             raise InputError(

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from secmimo import checks
-from secmimo.solving.blocks.base import Block, Updates
+from secmimo.solving.blocks.base import Block
+from secmimo.variables.updates import Updates
 
 
 @dataclass(kw_only=True)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from secmimo.links.channel import Variables
+from secmimo.links.functions import Variables
 from secmimo.model.limits import TermLimit
 from secmimo.model.view_arrays import ViewArrays
 from secmimo.solving import repair

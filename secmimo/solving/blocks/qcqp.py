@@ -7,10 +7,11 @@ from secmimo import checks
 from secmimo.errors import SolverError
 from secmimo.model.limits import ReceivedPower
 from secmimo.solving.blocks import signal_subproblem
-from secmimo.solving.blocks.base import Block, State, Updates
+from secmimo.solving.blocks.base import Block, State
 from secmimo.statement.constraint import Constraint
 from secmimo.statement.power import NoiseShare
 from secmimo.statement.problem import Problem
+from secmimo.variables.updates import Updates
 from secmimo_solvers.arrays import Complex
 
 

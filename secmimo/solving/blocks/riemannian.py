@@ -43,7 +43,7 @@ class RiemannianGradient(OrientationBlock):
         super().__post_init__()
         checks.choice("gradient", self.gradient, ("analytic", "autograd"))
         if self.optimizer is not None:
-            _check_optimizer(self.optimizer)
+            check_optimizer(self.optimizer)
 
     def supports(self, constraint: Constraint) -> bool:
         return not isinstance(constraint, Codebook | TurnLimit)
@@ -78,7 +78,7 @@ class RiemannianGradient(OrientationBlock):
         return subproblem.accept(boresights)
 
 
-def _check_optimizer(optimizer: Any) -> None:
+def check_optimizer(optimizer: Any) -> None:
     """Refuse anything but an instance of a pymanopt optimiser that follows the gradient."""
     if isinstance(optimizer, type) or not hasattr(optimizer, "run"):
         raise InputError("optimizer: expected one of pymanopt's, such as SteepestDescent()")

@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 from secmimo.errors import InputError
 from secmimo.model import surrogate
-from secmimo.solving.blocks.base import Block, State, Updates
+from secmimo.solving.blocks.base import Block, State
+from secmimo.variables.updates import Updates
 
 
 @dataclass

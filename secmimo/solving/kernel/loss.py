@@ -6,6 +6,7 @@ L-BFGS moves a vector x of free coordinates. The loss has two halves:
     backward:  the gradient of the loss, through the same steps in reverse
 
 Between the halves, Python adds the values and the gradients of the terms that it computes.
+Likewise, after the channel it writes the rows of any link that is a user's function.
 """
 
 import math
@@ -27,11 +28,16 @@ from secmimo_solvers import callback, chart_maps, dense, lagrangian, lbfgs, memo
 from secmimo_solvers.arrays import Complex, Real
 from secmimo_solvers.charts import Charts
 from secmimo_solvers.jit import compiled, internal
-from secmimo_solvers.memory import complexes, flat, reals
+from secmimo_solvers.memory import flat, reals
 
 
 class Setup(NamedTuple):
-    """All that a run is given besides its channel. It writes to the point and to the report."""
+    """All that a run is given besides its channel. It writes to the point and to the report.
+
+    Attributes:
+        link_callback: The `id` of the Python function that computes the rows of links that are
+            functions; 0 if there are none.
+    """
 
     charts: Charts
     decoding: Decoding
@@ -39,6 +45,7 @@ class Setup(NamedTuple):
     stage: Stage
     point: Point
     report: LossReport
+    link_callback: int
 
 
 class _Inputs(NamedTuple):
@@ -107,13 +114,13 @@ def minimise(
 def _loss(work: Real, x: Real, grad_x: Real, inputs: _Inputs) -> float:
     """The loss at x, and its gradient. The design is left in the point, the rest in the report."""
     mark = memory.mark(work)
-    charts, decoding, _, stage, point, report = inputs.setup
+    charts, decoding, _, stage, point, report, link_callback = inputs.setup
     at = _split(x, charts, point.signal)
     grad = _split(grad_x, charts, point.signal)
 
     # From the coordinates to the received signal.
     chart_maps.forward(charts, at.charts, point.variables)
-    saved = channel.forward(work, inputs.channel, point.variables, stage.smoothing, report.matrix)
+    saved = _write_matrix(work, inputs)
     nulls = nulling.factorise(work, decoding, report.matrix, inputs.null_weights)
     resolved = nulling.forward(work, decoding, nulls, at.v, at.z)
     factor = _scale_to_power(resolved.signal, at.back_off[0], point.signal)
@@ -128,11 +135,14 @@ def _loss(work: Real, x: Real, grad_x: Real, inputs: _Inputs) -> float:
     dense.add_adjoint_product(grad_matrix, report.grad_received, point.signal)
     dense.add_product(report.grad_signal, report.grad_received, report.matrix)
     grad_log_power = _scale_to_power_backward(point.signal, factor, report.grad_signal)
+    # The power is 1 / cosh(s)^2, so d log(power) / ds = -2 tanh(s).
     grad.back_off[0] = 0.0 if stage.hold_power else -2 * math.tanh(at.back_off[0]) * grad_log_power
     nulling.backward(
         work, decoding, nulls, resolved, report.grad_signal, grad.v, grad.z, grad_matrix
     )
     if variables_move:
+        if link_callback:
+            callback.call(link_callback, WANTS_GRADIENTS)
         channel.backward(work, inputs.channel, saved, grad_matrix, report.grad_variables)
         chart_maps.backward(charts, at.charts, report.grad_variables, grad.charts)
 
@@ -144,13 +154,25 @@ def _loss(work: Real, x: Real, grad_x: Real, inputs: _Inputs) -> float:
 
 
 @internal
+def _write_matrix(work: Real, inputs: _Inputs) -> channel.Saved:
+    """Write the channel at the point's variables into the report."""
+    setup = inputs.setup
+    matrix = setup.report.matrix
+    variables = setup.point.variables
+    saved = channel.forward(work, inputs.channel, variables, setup.stage.smoothing, matrix)
+    if setup.link_callback:
+        callback.call(setup.link_callback, WANTS_VALUES)
+    return saved
+
+
+@internal
 def _loss_of_design(work: Real, setup: Setup) -> float:
     """The loss of the design in the point: from its received signal to rates, values and the loss.
 
     It adds to the report's gradients for the signal, the received signal, the channel and the
     variables, each taken as independent of the others.
     """
-    charts, decoding, all_values, stage, point, report = setup
+    charts, decoding, all_values, stage, point, report, _ = setup
     message_rows = decoding.messages * decoding.streams
     saved = rates.forward(
         work,
@@ -256,7 +278,7 @@ def _write_coordinates(work: Real, inputs: _Inputs, amplitude: float, x: Real) -
     inside, by the square root of the stage's smoothing. `inputs.null_weights` are rescaled too.
     """
     mark = memory.mark(work)
-    charts, decoding, _, stage, point, _ = inputs.setup
+    charts, decoding, _, stage, point, report, _ = inputs.setup
     at = _split(x, charts, point.signal)
     inset = math.sqrt(stage.smoothing)
 
@@ -266,9 +288,8 @@ def _write_coordinates(work: Real, inputs: _Inputs, amplitude: float, x: Real) -
 
     chart_maps.inverse(charts, point.variables, inset, at.charts)
     chart_maps.forward(charts, at.charts, point.variables)
-    matrix = complexes(work, inputs.channel.fixed.shape)
-    channel.forward(work, inputs.channel, point.variables, stage.smoothing, matrix)
-    nulls = nulling.factorise(work, decoding, matrix, inputs.null_weights)
+    _write_matrix(work, inputs)
+    nulls = nulling.factorise(work, decoding, report.matrix, inputs.null_weights)
     z_size = nulling.inverse(work, decoding, nulls, point.signal, point.received, at.v, at.z)
     memory.release(work, mark)
     return x.size - at.z.size + z_size

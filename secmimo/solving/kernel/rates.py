@@ -243,7 +243,7 @@ def _add_log_det(
     slopes: Complex,
     first_slope: int,
 ) -> float:
-    """factor log det(I + Y Y^H) for Y = received[rows, antennas].
+    """factor log det(I + Y Y^H) for Y = received[rows, antennas], whose rows are streams.
 
     Its derivative with respect to conj(Y) is added to `slopes`, in these rows and in the columns
     from `first_slope` on.

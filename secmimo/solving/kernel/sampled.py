@@ -68,11 +68,14 @@ class SampledDesign(NamedTuple):
         variables: (V,).
         signal: (rows, N) X.
         root: (rows, rows) the signal's `SignalRoot`, or empty.
+        function_rows: (S, 1 or 0, R, N) what links that are functions add to the channel: in each
+            sample, or in all alike.
     """
 
     variables: Real
     signal: Complex
     root: Complex
+    function_rows: Complex
 
 
 class Tallies(NamedTuple):
@@ -135,6 +138,9 @@ def _evaluate_group(
     _write_mispointed(samples, group.start, design.variables, variables)
     matrix = complexes(work, packed_channel.fixed.shape)
     saved = channel.forward(work, packed_channel, variables, scoring.smoothing, matrix)
+    own_rows = min(group.start, len(design.function_rows) - 1)  # -1 if there are none
+    if own_rows >= 0:
+        dense.add_scaled(matrix, 1.0, design.function_rows[own_rows])
     sent = complexes(work, design.signal.shape)
     _write_with_gains(samples, group.start, design.signal, sent)
     grad_sent = complexes(work, sent.shape)
@@ -159,6 +165,8 @@ def _evaluate_group(
     grad_matrix = complexes(work, matrix.shape)
     dense.add_adjoint_product(grad_matrix, grad_nominal.received, sent)
     _rms_backward(samples.node_edges, matrix, nominal.rms, grad_nominal.rms, grad_matrix)
+    if own_rows >= 0:
+        dense.add_scaled(grad.function_rows[own_rows], 1.0, grad_matrix)
     grad_variables = reals(work, variables.shape)
     channel.backward(work, packed_channel, saved, grad_matrix, grad_variables)
     _mispointed_backward(samples, group.start, design.variables, variables, grad_variables)

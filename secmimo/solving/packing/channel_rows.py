@@ -1,4 +1,4 @@
-"""The rows of the kernel's channel: the nodes', and those of every listener that a term reads."""
+"""The rows of the kernel's channel: the nodes', and those of any listener that is read."""
 
 from collections.abc import Hashable, Iterable
 
@@ -7,7 +7,7 @@ import numpy as np
 from secmimo.links.channel import Channel
 from secmimo.model.model import Model
 from secmimo.model.view_arrays import probe
-from secmimo.scene.nodes import Link, link_size
+from secmimo.scene.nodes import Link
 from secmimo_solvers.arrays import Real
 
 
@@ -27,14 +27,17 @@ class ChannelRows:
         self.scales = model.links.scales
         self.by_name: dict[Hashable, slice] = {"matrix": slice(0, self.scales.size)}
         self.null_weights = _nulls_towards_nodes(model)
+        for node in model.nodes:
+            self._add_listeners_read_by(node.link)
 
     def add_listener(self, link: Link, scale: float) -> slice:
         """Add rows for another listener, multiplied by `scale`, and return them."""
         first = self.scales.size
-        size = link_size(link)
+        size = self._model.links.size_of(link)
         self._links[f"listener {first}"] = link
         self.scales = np.concatenate([self.scales, np.full(size, scale)])
         self.null_weights = np.pad(self.null_weights, ((0, 0), (0, size)))
+        self._add_listeners_read_by(link)
         return slice(first, first + size)
 
     def add_channels_among(self, names: Iterable[Hashable]) -> None:
@@ -42,6 +45,11 @@ class ChannelRows:
         for name in names:
             if isinstance(name, Channel) and name not in self.by_name:
                 self.by_name[name] = self.add_listener(self._model.links.link_of(name), 1.0)
+
+    def _add_listeners_read_by(self, link: Link) -> None:
+        """If the link is a function, add rows for each listener that it reads, like a surface."""
+        if callable(link):
+            self.add_channels_among(self._model.links.function_of("link", link).reads)
 
     def add_null(self, rows: slice, weights: Real | float, *, signal: bool, noise: bool) -> None:
         """Let the messages, the artificial noise or both miss these rows too."""
@@ -57,7 +65,7 @@ class ChannelRows:
         model = self._model
         if len(self._links) == len(model.nodes):
             return model.channel
-        channel = model.links.propagation.channel(self._links, model.listeners.receivers)
+        channel = model.links.stack(self._links, model.listeners.receivers)
         return channel.scaled(self.scales)
 
 

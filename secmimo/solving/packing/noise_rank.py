@@ -4,7 +4,6 @@ import numpy as np
 
 from secmimo.model.limits import PowerLimit, RateFloor
 from secmimo.model.model import Model
-from secmimo.model.view_arrays import probe
 from secmimo.variables.design import Design
 
 _USUAL_COLUMNS = 8  # the cap, unless one eavesdropper has more antennas; the cost is quadratic
@@ -52,10 +51,7 @@ def may_need_full_rank(model: Model) -> bool:
         return False
     if not 0 < usual_noise_columns(model) < model.antennas <= _FULL_RANK_ANTENNAS:
         return False
-    arrays = probe(model, 0)
-    for term in model.user_terms:
-        term.values(arrays)
-    return "noise" in arrays
+    return "noise" in model.read_by_user
 
 
 def spare_noise_columns(model: Model, design: Design) -> int:

@@ -100,6 +100,11 @@ class PackedProblem:
             callback=0,
         )
 
+    @property
+    def calls_python(self) -> bool:
+        """Whether an evaluation of the loss calls Python, for a term or for a link."""
+        return bool(self.python_terms or self.channel.functions)
+
     def set_stage(self, stage: Stage) -> None:
         """Tell the terms in Python how much to smooth in the next run."""
         for term in self.convex_terms:

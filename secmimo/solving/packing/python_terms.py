@@ -1,4 +1,4 @@
-"""The terms that Python computes between the two halves of the kernel's loss."""
+"""The terms and the links that Python computes within the kernel's loss."""
 
 import math
 from collections.abc import Callable, Hashable, Sequence
@@ -6,6 +6,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from secmimo.links.functions import FunctionRows
+from secmimo.model.link_terms import LinkTerm, as_weights
 from secmimo.model.model import Model
 from secmimo.model.terms import Linearisation, Term
 from secmimo.model.view_arrays import RATE_NAMES, SENT_NAMES, Gradients, ViewArrays
@@ -140,3 +142,49 @@ class Callback:
             weights = self._report.grad_values[places]
             if weights.any():
                 self._arrays.add_to_report(trace.backward(weights))
+
+
+class LinkCallback:
+    """What the kernel calls for the links that are functions: for their rows, and for the way back.
+
+    Args:
+        read_arrays: Gives the arrays of the kernel's present iterate.
+
+    Attributes:
+        undefined_term: The last link whose matrix was not finite.
+    """
+
+    def __init__(
+        self,
+        functions: Sequence[FunctionRows],
+        report: LossReport,
+        read_arrays: Callable[[], KernelArrays],
+    ) -> None:
+        self._functions = functions
+        self._report = report
+        self._read_arrays = read_arrays
+        self.undefined_term: Term | None = None
+
+    def __call__(self, request: int) -> None:
+        if request == WANTS_VALUES:
+            self._write_rows()
+        else:
+            self._add_gradients()
+
+    def _write_rows(self) -> None:
+        """Trace every function at the present iterate, and write its rows of the channel."""
+        self._arrays = self._read_arrays()
+        self._traces = []
+        for link, rows, scales in self._functions:
+            assert isinstance(link, LinkTerm)
+            trace = link.trace(self._arrays)
+            self._traces.append(trace)
+            self._report.matrix[rows] = scales * link.as_matrix(trace.values)
+            if not math.isfinite(trace.values.sum()):
+                self.undefined_term = link
+
+    def _add_gradients(self) -> None:
+        """Pass the gradient for each function's rows on to the variables and listeners it reads."""
+        for (_, rows, scales), trace in zip(self._functions, self._traces, strict=True):
+            weights = as_weights(scales * self._report.grad_matrix[rows])
+            self._arrays.add_to_report(trace.backward(weights))

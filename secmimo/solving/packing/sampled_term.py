@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from secmimo.links.functions import add_to
 from secmimo.model.goal import Ratio
 from secmimo.model.rates import Listeners
 from secmimo.model.sampling import Sampler, SignalRoot
@@ -14,6 +15,7 @@ from secmimo.solving.kernel import channel, sampled
 from secmimo.solving.kernel.channel import PackedChannel
 from secmimo.solving.kernel.records import Decoding, Stage
 from secmimo.solving.kernel.sampled import SampledDesign, Samples, Scoring, Tallies
+from secmimo.solving.packing.sampled_links import SampledLinks
 from secmimo.variables.design import BORESIGHTS
 from secmimo_solvers.arrays import Mask, Real, adjoint
 from secmimo_solvers.memory import Memory
@@ -47,6 +49,7 @@ class SampledTerm:
         self._decoding = decoding
         self._decoder_priors = even_priors(sampler.system.listeners)
         self._chunks = _chunks(sampler)
+        self._pointing = np.concatenate([batch.pointing for batch in sampler.design_batches])
         self._memory = Memory()
 
     def values(self, arrays: ViewArrays) -> Real:
@@ -67,13 +70,16 @@ class SampledTerm:
         has_noise = "noise" not in arrays.constants
         signal = arrays.signal if has_noise else arrays.signal[:, : system.columns]
         root = SignalRoot(signal) if self._sampler.uses_root(arrays.signal) else None
+        count = math.ceil(self.stage.sample_share * self._sampler.samples)
+        links = SampledLinks(system.channel, arrays.variables, self._pointing[:count])
         design = SampledDesign(
             variables=system.space.flatten(arrays.variables),
             signal=adjoint(signal).copy(),
             root=_NO_ROOT if root is None else root.matrix,
+            function_rows=links.rows,
         )
 
-        weights = self._sample_weights(design)
+        weights = self._sample_weights(design, count)
         sample_rates, grad = self._evaluate(design, weights, wanted=weights > 0)
         denominator = self._ratio.denominator(arrays["power"][0])
         value = -(sample_rates @ weights) / denominator
@@ -86,7 +92,9 @@ class SampledTerm:
             grad_sent = 2 * factor / math.sqrt(system.power) * grad_signal
 
             grads: Gradients = {"precoder": grad_sent[:, : system.columns]}
-            grads.update(system.space.unflatten(factor * grad.variables).items())
+            grad_variables = system.space.unflatten(factor * grad.variables)
+            add_to(grad_variables, links.pull_back(factor * grad.function_rows))
+            grads.update(grad_variables.items())
             if has_noise:
                 grads["noise"] = grad_sent[:, system.columns :]
             if self._ratio.circuit_power is not None:
@@ -95,9 +103,8 @@ class SampledTerm:
 
         return Linearisation(np.array([value]), backward)
 
-    def _sample_weights(self, design: SampledDesign) -> Real:
-        """The weight of each sample that the stage sees. For a percentile, it follows its rank."""
-        count = math.ceil(self.stage.sample_share * self._sampler.samples)
+    def _sample_weights(self, design: SampledDesign, count: int) -> Real:
+        """The weights of the first `count` samples. For a percentile, they follow the ranks."""
         by_rank = self._sampler.weights_by_rank(count)
         if self._sampler.outage is None:
             return by_rank
@@ -126,10 +133,18 @@ class SampledTerm:
             for packed_channel, samples, places in self._chunks:
                 if wanted[places].any():
                     tallies = Tallies(wanted[places], weights[places], sample_rates[places])
-                    sampled.evaluate(work, packed_channel, samples, scoring, design, tallies, grad)
+                    own, own_grad = _of_samples(design, places), _of_samples(grad, places)
+                    sampled.evaluate(work, packed_channel, samples, scoring, own, tallies, own_grad)
             return sample_rates, grad
 
         return self._memory.run(attempt)
+
+
+def _of_samples(design: SampledDesign, places: slice) -> SampledDesign:
+    """A design or a gradient, with the functions' rows of only some samples if each has its own."""
+    if len(design.function_rows) <= 1:
+        return design
+    return design._replace(function_rows=design.function_rows[places])
 
 
 def even_priors(listeners: Listeners) -> Real:

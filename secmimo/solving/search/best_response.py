@@ -147,12 +147,12 @@ class BestResponses:
         group = options.group
         choice_of_antenna = choices[group.panels.of_antenna]
         antennas = np.flatnonzero(choice_of_antenna)
-        values = self._search.variables_of(point)[group.kind.name]
+        values = self._search.variables_of(point)[group.name]
         values[antennas] = options.values[choice_of_antenna[antennas], antennas]
 
     def _matrices(self, point: Point, options: _Options, moving: Mask) -> Complex:
         """The channels (C, R, N) with the moving antennas (A,) at each option, the rest held."""
-        name = options.group.kind.name
+        name = options.group.name
         variables = self._search.variables_of(point)
         trials = options.group.where(moving, options.values, variables[name])
         channel = self._search.packed.channel

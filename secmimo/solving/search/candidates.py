@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from secmimo.links.channel import Variables
+from secmimo.links.functions import Variables
 from secmimo.solving.kernel.records import Point
 from secmimo.solving.search.local import LocalSearch
 from secmimo.solving.search.scheduling import scheduled_signal
@@ -40,7 +40,8 @@ class Candidates:
         """A new start: some antennas off their aim, and a random signal towards the receivers.
 
         Its messages miss the eavesdroppers, or else they all reach them from one direction, and so
-        mask each other. No gradient leads from the first kind of design to the second.
+        mask each other. No gradient leads from the first kind of design to the second. With
+        separate messages, a third kind serves only a chosen set of receivers.
 
         Args:
             like: Gives the variables that cannot move, and the power.
@@ -55,8 +56,8 @@ class Candidates:
             signal = amplitude * scheduled_signal(self._model, matrix, self._rng)
             return self._search.point(variables, signal, signal @ adjoint(matrix))
 
-        # The next run bends the signal so that each row which it should null receives this.
         signal = amplitude * self._towards_receivers(matrix)
+        # A target: the next run bends the signal until the rows that it should null receive this.
         received = np.zeros((len(signal), len(matrix)), complex)
         if masks:
             listeners = self._model.listeners

@@ -113,7 +113,7 @@ def _with_best_codeword(search: LocalSearch, point: Point, panel: _Panel) -> Poi
         return _score(search, trial, report)
 
     group = panel.group
-    value = search.variables_of(point)[group.kind.name][group.panels.leader[panel.number]]
+    value = search.variables_of(point)[group.name][group.panels.leader[panel.number]]
     nearest_first = np.argsort(group.distance(panel.codewords, value))
     trials = []
     for codeword in panel.codewords[nearest_first[:_NEAREST]]:
@@ -132,7 +132,7 @@ def _with_best_codeword(search: LocalSearch, point: Point, panel: _Panel) -> Poi
 
 def _set_codeword(search: LocalSearch, point: Point, panel: _Panel, codeword: Real) -> None:
     """Give all antennas of a panel this value, in place."""
-    values = search.variables_of(point)[panel.group.kind.name]
+    values = search.variables_of(point)[panel.group.name]
     values[panel.group.panels.of_antenna == panel.number] = codeword
 
 

@@ -1,18 +1,19 @@
 """Runs of the compiled kernel on one problem, and conversion between designs and its points."""
 
 import math
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 
-from secmimo.links.channel import Variables
+from secmimo.links.functions import Variables
 from secmimo.model.terms import Term
 from secmimo.solving.kernel import channel, loss
 from secmimo.solving.kernel.channel import PackedChannel
 from secmimo.solving.kernel.records import LossReport, Point, Rates, Stage, Summary
 from secmimo.solving.packing.calibration import measure_scaling
 from secmimo.solving.packing.packed_problem import PackedProblem
-from secmimo.solving.packing.python_terms import Callback, KernelArrays
+from secmimo.solving.packing.python_terms import Callback, KernelArrays, LinkCallback
 from secmimo.solving.packing.sampled_term import even_priors
 from secmimo.solving.search import start_noise
 from secmimo.solving.search.stages import LOOSE, MEDIUM
@@ -42,6 +43,7 @@ class LocalSearch:
         packed: The problem as the kernel takes it.
         scaling: Of the values. It is measured anew at each design that enters, so that no result
             depends on earlier ones.
+        space: The model's variables, whose unknown scales are measured likewise.
         variables_move: Whether any variable can change smoothly.
         is_calibrated: Whether any value has a unit that must be measured.
         undefined_term: The last user's term that a step took out of its domain.
@@ -53,6 +55,7 @@ class LocalSearch:
         self.space = self.model.space
         self.packed = PackedProblem(self.model, full_rank=full_rank)
         self.scaling = self.packed.values.scaling
+        self._charts = self.packed.charts
         self.variables_move = self.space.has_free
         self.is_calibrated = bool(self.packed.must_be_measured.any())
         self.undefined_term: Term | None = None
@@ -129,8 +132,40 @@ class LocalSearch:
     def calibrate(self, point: Point) -> float:
         """Measure the units at a point, and return the factor by which the objective's grew.
 
-        The point's multipliers are converted to the new units.
+        The point's multipliers are converted to the new units. A variable of unknown scale counts
+        with steps of about its own size, and its steps are then fitted to those units.
         """
+        self._rescale_variables(point, measure=False)
+        growth = self._measure_units(point)
+        self._rescale_variables(point, measure=True)
+        return growth
+
+    def _rescale_variables(self, point: Point, *, measure: bool) -> None:
+        """Fit the steps of variables of unknown scale to their effect, or else to their size."""
+        unknown = [each for each in self.space if each.has_unknown_scale and each.free_panels.any()]
+        if not unknown:
+            return
+        here = self.evaluate(point, MEDIUM).excesses if measure else None
+
+        def change_at(name: str, values: Real) -> float:
+            if here is None:
+                return math.inf
+            moved = point.copy()
+            self.variables_of(moved)[name][:] = values
+            with np.errstate(invalid="ignore"):  # a term may be infinite at both points
+                return float(abs(self.evaluate(moved, MEDIUM).excesses - here).max())
+
+        variables = self.variables_of(point)
+        groups = dict(self.space.groups)
+        for group in unknown:
+            groups[group.name] = group.rescaled(
+                variables[group.name], partial(change_at, group.name)
+            )
+        self.space = replace(self.space, groups=groups)
+        self._charts = self.space.charts()
+
+    def _measure_units(self, point: Point) -> float:
+        """The part of `calibrate` that concerns the objective and the limits."""
         if not self.is_calibrated:
             return 1.0
         for term in self.packed.convex_terms:
@@ -227,13 +262,15 @@ class LocalSearch:
             matrix = self.matrix(self.variables_of(point))
         packed_channel = self._packed_channel if matrix is None else channel.pack_constant(matrix)
         only_signal_moves = hold_variables or matrix is not None
-        charts = NO_CHARTS if only_signal_moves else packed.charts
+        charts = NO_CHARTS if only_signal_moves else self._charts
 
         report = self._blank_report(point)
         callback = self._callback(point, report, stage)
-        address = 0 if callback is None else id(callback)  # by which compiled code calls it
-        values = packed.values._replace(scaling=self.scaling, callback=address)
-        setup = loss.Setup(charts, packed.decoding, values, stage, point, report)
+        link_callback = self._link_callback(point, report) if matrix is None else None
+        values = packed.values._replace(scaling=self.scaling, callback=_address(callback))
+        setup = loss.Setup(
+            charts, packed.decoding, values, stage, point, report, _address(link_callback)
+        )
         null_weights = packed.rows.null_weights
         start = point.copy()
 
@@ -245,8 +282,9 @@ class LocalSearch:
 
         with np.errstate(all="ignore"):  # a step may take a user's term out of its domain
             self._memory.run(attempt)
-        if callback is not None and callback.undefined_term is not None:
-            self.undefined_term = callback.undefined_term
+        for each in callback, link_callback:  # a link last, as its NaN makes every term NaN
+            if each is not None and each.undefined_term is not None:
+                self.undefined_term = each.undefined_term
         return report
 
     def _callback(self, point: Point, report: LossReport, stage: Stage) -> Callback | None:
@@ -255,9 +293,18 @@ class LocalSearch:
         if not packed.python_terms:
             return None
         packed.set_stage(stage)
-        noise_columns = packed.shown_noise_columns
-        read_arrays = partial(KernelArrays, self.model, packed.rows, noise_columns, point, report)
-        return Callback(packed.python_terms, report, read_arrays)
+        return Callback(packed.python_terms, report, partial(self._arrays, point, report))
+
+    def _link_callback(self, point: Point, report: LossReport) -> LinkCallback | None:
+        """What computes the links that are functions during one run; None if there are none."""
+        functions = self.packed.channel.functions
+        if not functions:
+            return None
+        return LinkCallback(functions, report, partial(self._arrays, point, report))
+
+    def _arrays(self, point: Point, report: LossReport) -> KernelArrays:
+        packed = self.packed
+        return KernelArrays(self.model, packed.rows, packed.shown_noise_columns, point, report)
 
     def _blank_report(self, point: Point) -> LossReport:
         """A report of zeros, in the sizes of this problem and of the point's signal."""
@@ -322,3 +369,8 @@ class LocalSearch:
             return False
         rates_before = self.evaluate(start, stage).rates.decoders[receivers]
         return bool((rates_before[lost] > _SERVED_RATE).any())
+
+
+def _address(callback: object | None) -> int:
+    """The number by which compiled code calls a Python object; 0 for none."""
+    return 0 if callback is None else id(callback)

@@ -36,7 +36,7 @@ _MAX_SIGNAL_RUNS = 12
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Refined:
-    """A feasible design, with the fields of `State` that describe it."""
+    """A feasible design, with the fields of `State` that describe it. Its residual is in bits."""
 
     design: Design
     residual: float
@@ -72,10 +72,11 @@ def refine(search: LocalSearch, point: Point) -> Refined | None:
             _raise_if_undefined(search)
         return None
 
-    is_complete = all(term.has_channel_gradient for term in search.packed.convex_terms)
-    if search.variables_move and not is_complete:
+    has_all_gradients = all(term.has_channel_gradient for term in search.packed.convex_terms)
+    if search.variables_move and not has_all_gradients:
         residual_of_variables = math.inf  # it is not known
-    if max(residual_of_variables, refined.residual) > _STATIONARY:
+    residual = max(refined.residual, residual_of_variables / math.log(2))
+    if residual > _STATIONARY / math.log(2):
         _raise_if_undefined(search)
 
     # While the variables are held, a limit on them alone has no multiplier: take the earlier one.
@@ -85,7 +86,6 @@ def refine(search: LocalSearch, point: Point) -> Refined | None:
         for index, dual in duals.items()
         if packed.on_variables_only[packed.places[index].start]
     }
-    residual = max(refined.residual, residual_of_variables / math.log(2))
     return replace(refined, residual=residual, duals=refined.duals | on_variables)
 
 
@@ -163,7 +163,7 @@ def _repeat_stage(
 
         slope = _projected_slope(search, point, report)
         residual = max(slope, _slackness_gap(point, report, all_limits), excess)
-        has_kinks = bool(search.packed.python_terms)
+        has_kinks = search.packed.calls_python
         is_stuck = has_kinks and abs(objective - previous_objective) < _NO_GAIN
         if (residual < _STATIONARY or is_stuck) and excess < _NEARLY_FEASIBLE:
             break
@@ -174,7 +174,7 @@ def _repeat_stage(
 def _projected_slope(search: LocalSearch, point: Point, report: LossReport) -> float:
     """The norm of the gradient for the free variables, less what presses them against a boundary.
 
-    That is |project(v - t grad) - v| / t, for a short step t.
+    That is |project(v - t grad) - v| / t, for a short step t, with each v in its `step_lengths`.
     """
     grads = search.space.unflatten(report.grad_variables)
     squares = 0.0
@@ -182,8 +182,10 @@ def _projected_slope(search: LocalSearch, point: Point, report: LossReport) -> f
         group = search.space.groups[name]
         panels = group.panels
         grad_of_panel = panels.sum(grads[name])[panels.of_antenna]
-        stepped = group.project(values - _PROJECTED_STEP * group.tangent(values, grad_of_panel))
-        squares += energy((stepped - values)[panels.leader[group.free_panels]])
+        lengths = group.step_lengths(values)
+        downhill = -(lengths**2) * group.tangent(values, grad_of_panel)
+        step = (group.project(values + _PROJECTED_STEP * downhill) - values) / lengths
+        squares += energy(step[panels.leader[group.free_panels]])
     return math.sqrt(squares) / _PROJECTED_STEP
 
 

@@ -168,8 +168,8 @@ class Rounds:
     def _trials(self, points: list[Point], stage: Stage, max_evaluations: int) -> Real:
         """Run loosely from each point, in place, and return the scores."""
         packed = self._search.packed
-        # A term in Python would hold the interpreter's lock.
-        use_threads = packed.channel.fixed.size >= _THREADED_ENTRIES and not packed.python_terms
+        # A function in Python would hold the interpreter's lock.
+        use_threads = packed.channel.fixed.size >= _THREADED_ENTRIES and not packed.calls_python
 
         def trial(point: Point) -> float:
             return self._search.trial(point, stage, max_evaluations)

@@ -44,6 +44,7 @@ def find_mismatch(
     grad: Any,
     size: float,
     rng: np.random.Generator,
+    shares: Real | float = 1.0,
 ) -> Mismatch | None:
     """How the gradient is wrong along a random direction; None if it is not shown to be.
 
@@ -56,8 +57,9 @@ def find_mismatch(
         grad: The gradient there.
         size: Of the numbers that the function sums, which sets its rounding error.
         rng: For the direction.
+        shares: Shorten the steps of each entry, as near the edge of the function's domain.
     """
-    direction = np.abs(array) * gaussian_like(array, rng)
+    direction = shares * np.abs(array) * gaussian_like(array, rng)
     claimed = float(np.sum(grad * direction).real)
 
     def difference(step: float) -> float:

@@ -36,7 +36,7 @@ def draw_received_powers(axes: Any, problem: Problem, design: Design) -> None:
     channels = problem.channels(design)
     node_channels = [*channels.receivers, *channels.eavesdroppers]
     nodes = [*problem.receivers, *problem.eavesdroppers]
-    thermal_noise = np.array([node.size * node.noise for node in nodes])
+    thermal_noise = np.array([node.noise for node in nodes]) * problem.model.links.sizes
     for name, matrix in signal_parts(design).items():
         received = np.array([energy(channel @ matrix) for channel in node_channels])
         levels_db = np.maximum(decibels(received / thermal_noise), _LOWEST_DB)
