@@ -14,6 +14,7 @@ import release
 import search
 import secmimo
 import speed
+import surfaces
 import terms
 
 PARTS = {
@@ -32,6 +33,8 @@ PARTS = {
         speed.large_arrays,
         terms.twins,
         terms.against_slsqp,
+        surfaces.against_relaxation,
+        surfaces.large_surfaces,
         goals.against_alternating,
         goals.many_users,
         errors.robust,

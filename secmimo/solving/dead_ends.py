@@ -20,6 +20,14 @@ def dead_ends(problem: Problem, start: str | Design, end: Design, *, gained: boo
     """
     yield from _flat_terms(problem, end, gained)
     yield from _lost_receiver(problem, start, end)
+    yield from _unbounded_variables(problem, end)
+
+
+def _unbounded_variables(problem: Problem, end: Design) -> Iterator[str]:
+    """A variable of the user's has grown until only the range of the numbers stopped it."""
+    for label, group in problem.model.space.declared.items():
+        if group.has_run_away(end.variables[label].ravel()):
+            yield f"{group.name}: the objective improves without end as it grows; give it bounds"
 
 
 def _flat_terms(problem: Problem, end: Design, gained: bool) -> Iterator[str]:

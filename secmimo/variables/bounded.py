@@ -17,11 +17,12 @@ from secmimo.errors import InputError
 from secmimo.variables.declared_group import DeclaredGroup
 from secmimo.variables.design import key_of_variable
 from secmimo.variables.panels import PanelMap
-from secmimo_solvers.arrays import Mask, Real
+from secmimo_solvers.arrays import Index, Mask, Real
 from secmimo_solvers.charts import Charts, IntervalCharts
 from secmimo_solvers.factors import Numbers
 
 _KNEE_RANGE = 1e15  # the factor by which a knee may differ from the `span` either way
+_MOST_SEPARATE = 8  # entries that each get a knee of their own; more share a unit, as a rule
 _VISIBLE = 1e-9  # units: a smaller change of the problem's values may be rounding
 _STILL_GROWING = 2.0  # the least factor on that change when the move is ten times as long
 
@@ -123,37 +124,51 @@ class BoundedGroup(DeclaredGroup):
         return np.asarray(np.minimum(np.hypot(self.knee, values), self._widest_step))
 
     def rescaled(self, values: Real, change_at: Callable[[Real], float]) -> Self:
-        """The group with the longest knee over which the problem changes smoothly, by under a unit.
+        """The group with measured knees: one for each of a few entries, or one for many."""
+        free = np.flatnonzero(self.free_panels)
+        sets = free[:, None] if free.size <= _MOST_SEPARATE else free[None]
+        knee = self.span.copy()
+        for entries in sets:
+            knee[entries] *= self._knee_share(values, entries, change_at)
+        return replace(self, knee=knee)
 
-        The knee is tried in factors of ten, from a tenth of the smallest value upwards.
+    def _knee_share(
+        self, values: Real, entries: Index, change_at: Callable[[Real], float]
+    ) -> float:
+        """The longest move of these entries that changes the problem smoothly, by under a unit.
+
+        It is a share of their spans, and is tried in factors of ten from their smallest value up.
         """
-        smallest = (abs(values) / self.span)[self.free_panels].min()
-        share = max(smallest / 10, 1 / _KNEE_RANGE)  # of the span
-        largest_share = 1.0 if np.isfinite(self.upper - self.lower).all() else _KNEE_RANGE
+        smallest = (abs(values) / self.span)[entries].min()
+        share = max(float(smallest) / 10, 1 / _KNEE_RANGE)
+        is_bounded = np.isfinite(self.upper - self.lower)[entries].all()
+        largest_share = 1.0 if is_bounded else _KNEE_RANGE
 
         change = 0.0
         while share < largest_share:
             last_change = change
-            change = change_at(self._moved(values, 10 * share * self.span))
-            has_levelled_off = last_change > _VISIBLE and change < _STILL_GROWING * last_change
-            if has_levelled_off:
-                share /= 10
-            if has_levelled_off or not change <= 1:
-                break
+            change = change_at(self._moved(values, entries, 10 * share))
+            if not change <= 1:
+                return share
+            if last_change > _VISIBLE and change < _STILL_GROWING * last_change:
+                return share / 10  # the change has levelled off, as that of a sine does
             share *= 10
-        if change <= _VISIBLE:  # nothing depends on it here
-            share = 1.0
-        return replace(self, knee=share * self.span)
+        return share if change > _VISIBLE else 1.0
 
-    def _moved(self, values: Real, lengths: Real) -> Real:
-        """The values moved away from their nearer bounds, by half to all of these lengths."""
-        unevenly = np.linspace(1, 0.5, values.size)  # as a term may depend only on their ratios
+    def _moved(self, values: Real, entries: Index, share: float) -> Real:
+        """The values with these entries moved off their nearer bounds by a share of their spans."""
+        lengths = np.zeros(values.size)
+        # Not all alike, as a term may depend only on their ratios.
+        lengths[entries] = np.linspace(1, 0.5, entries.size) * share * self.span[entries]
         direction = np.where(self.upper - values >= values - self.lower, 1, -1)
-        return self.project(values + direction * unevenly * lengths)
+        return self.project(values + direction * lengths)
+
+    def has_run_away(self, values: Real) -> bool:
+        return bool((abs(values - self.start) > _KNEE_RANGE**2 * self.span).any())
 
     @cached_property
     def _widest_step(self) -> Real:
-        return np.asarray(np.where(np.isfinite(self.upper - self.lower), self.span, np.inf))
+        return np.where(np.isfinite(self.upper - self.lower), self.span, np.inf)
 
 
 def _default_start(lower: Real, upper: Real) -> Real:
@@ -162,11 +177,12 @@ def _default_start(lower: Real, upper: Real) -> Real:
     has_upper = np.isfinite(upper)
     low = np.where(has_lower, lower, 0)
     high = np.where(has_upper, upper, 0)
-    return np.select(
+    start: Real = np.select(
         [has_lower & has_upper, has_lower, has_upper],
         [(low + high) / 2, low + np.maximum(abs(low), 1), high - np.maximum(abs(high), 1)],
         default=0.0,
     )
+    return start
 
 
 def _check_order(fault: str, low_name: str, low: Real, high_name: str, high: Real) -> None:

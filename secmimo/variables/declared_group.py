@@ -58,6 +58,10 @@ class DeclaredGroup(VariableGroup):
     def factor(self, values: Real) -> Angles | Numbers:
         """Its allowed set for pymanopt, with these values as the start."""
 
+    def has_run_away(self, values: Real) -> bool:
+        """Whether the values are so large that the objective probably has no optimum in them."""
+        return False
+
     def restricted(self, restrictions: Sequence[Restriction]) -> Self:
         """The group held at the anchors of a `Held`."""
         holds = [each for each in restrictions if isinstance(each, NearAnchors)]
