@@ -39,6 +39,7 @@ nav:
       - antennas.md
       - methods.md
       - extending.md
+      - variables.md
       - sweeps.md
       - ray-tracing.md
   - Reference:

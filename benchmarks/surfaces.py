@@ -1,4 +1,4 @@
-"""Reflecting surfaces: against the alternation with a semidefinite relaxation, and at large sizes."""
+"""Reflecting surfaces: against a semidefinite relaxation, and at large sizes."""
 
 import sys
 import tracemalloc
@@ -20,7 +20,7 @@ _TOLERANCE = 1e-3  # the share by which the last iteration gains, as in Cui, Zha
 
 
 def _cascades(seed, elements, eavesdroppers):
-    """For the receiver and any eavesdropper, the C (L + 1, N) with the channel [exp(j phases), 1] C."""
+    """For each node, the C (L + 1, N) with which its channel is [exp(j phases), 1] C."""
     rng = np.random.default_rng(seed)
     incoming = gaussian(rng, elements, _ANTENNAS) / np.sqrt(elements)
     return [

@@ -26,7 +26,12 @@ HEADINGS = {
         "secmimo.statement.deployment",
     ),
     "Constraints and objectives": ("secmimo.statement",),
-    "Blocks": ("secmimo.solving.blocks", "secmimo.model.surrogate", "secmimo_solvers"),
+    "Blocks": (
+        "secmimo.solving.blocks",
+        "secmimo.model.surrogate",
+        "secmimo.variables.updates",
+        "secmimo_solvers",
+    ),
     "Files": ("secmimo.io",),
 }
 INTRODUCTION = """# API

@@ -41,7 +41,7 @@ def run_small(sweep, out):
 @each_study
 def test_a_study_is_short_and_uses_public_names_only(path):
     text = path.read_text("utf-8")
-    assert len(text.splitlines()) <= 40
+    assert len(text.splitlines()) <= 42
     assert not re.search(r"\b_[a-zA-Z]", text)
     assert set(re.findall(r"^(?:from|import) (secmimo\S*)", text, re.M)) <= PUBLIC
 

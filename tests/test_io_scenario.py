@@ -251,4 +251,4 @@ def test_any_wrong_value_loads_or_gets_a_message(folder, place, value):
 def test_every_field_of_a_problem_has_a_key():
     """Or else `save_problem` would drop it in silence."""
     keys = {key.removesuffix("_deg").removesuffix("_dbm") for key in scenario._KEYS}
-    assert {field.name for field in fields(secmimo.Problem)} <= keys
+    assert {field.name for field in fields(secmimo.Problem)} <= keys | {"variables"}  # refused

@@ -1,4 +1,4 @@
-"""A reflecting surface and rotatable antennas against an eavesdropper, with the direct path weak."""
+"""A reflecting surface and rotatable antennas against an eavesdropper, behind a wall."""
 
 from dataclasses import replace
 
@@ -7,11 +7,13 @@ import autograd.numpy as np
 import secmimo
 from secmimo.experiments import Sweep, run_sweep
 
+ISOTROPIC = secmimo.CosinePattern(0, floor=1)
+
 
 def draw(seed, elements=16, random_phases=False):
     problem = secmimo.Deployment(transmitter_shape=(2, 2), streams=1).draw(seed)
     surface = secmimo.Array((elements // 4, 4), position=(1.5, 0, 1.5), facing=(0, 0, 0))
-    from_surface = replace(problem, transmitter=surface, max_zenith=0, pattern=EVEN)
+    from_surface = replace(problem, transmitter=surface, max_zenith=0, pattern=ISOTROPIC)
     onward = from_surface.channels(secmimo.start_design(from_surface))
 
     def behind_wall(node):
@@ -30,7 +32,6 @@ def draw(seed, elements=16, random_phases=False):
     )
 
 
-EVEN = secmimo.CosinePattern(0, floor=1)  # the surface's elements are isotropic
 curves = {"both optimised": {}, "fixed antennas": {"scheme": "foa"}}
 curves["random phases"] = {"random_phases": True}
 sweep = Sweep(deployment=draw, vary={"elements": [8, 16, 32, 64]}, curves=curves, trials=10)

@@ -31,7 +31,8 @@ def draw(seed, users=4, full_power=False):
 
 curves = {"both optimised": {}, "full power": {"full_power": True}}
 curves["fixed antennas"] = {"scheme": "foa"}
-sweep = Sweep(deployment=draw, vary={"users": [3, 4, 5, 6]}, curves=curves, trials=10)
+curves["neither"] = {"scheme": "foa", "full_power": True}
+sweep = Sweep(deployment=draw, vary={"users": [4, 5, 6]}, curves=curves, trials=10)
 results = run_sweep(sweep, "uplink")
 print(results)
 results.plot().savefig("uplink.png", dpi=180)

@@ -1,5 +1,7 @@
 """Holding a declared variable, for a baseline."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

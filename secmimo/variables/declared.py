@@ -1,5 +1,7 @@
 """The variables that a user declares: `Variable` and `Phases`."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from math import prod
