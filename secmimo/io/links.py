@@ -16,7 +16,16 @@ from secmimo.scene.field_patterns import GridPattern, TwoAnglePattern
 from secmimo.scene.nodes import Array, Link, Paths, as_link
 from secmimo.scene.patterns import Pattern
 
-_GEOMETRY_KEYS = ("shape", "elements", "position", "rotation", "spacing", "facing")
+_GEOMETRY_KEYS = (
+    "shape",
+    "elements",
+    "position",
+    "rotation",
+    "spacing",
+    "facing",
+    "move_within",
+    "min_spacing",
+)
 ARRAY_KEYS = (*_GEOMETRY_KEYS, "pattern", "max_zenith_deg", "max_roll_deg")
 LINK_KEYS = (*ARRAY_KEYS, "paths", "channel")
 NO_FUNCTIONS = "a file cannot hold a link that is a function; keep the script that builds it"
@@ -168,4 +177,8 @@ def _write_array(array: Array) -> dict[str, Any]:
         written["max_zenith_deg"] = write_degrees(array.max_zenith)
     if array.max_roll is not None:
         written["max_roll_deg"] = write_degrees(array.max_roll)
+    if array.move_within is not None:
+        written["move_within"] = list(array.move_within)
+    if array.min_spacing is not None:
+        written["min_spacing"] = array.min_spacing
     return written

@@ -22,9 +22,12 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from secmimo.links.functions import FunctionRows, Variables, add_to
+from secmimo.links.movement import Movement, move_legs
 from secmimo.scene.field_patterns import IsotropicPattern, Tr38901Pattern
 from secmimo.scene.patterns import CosinePattern
 from secmimo_solvers.arrays import Complex, Index, Real, row_energies
+
+_PHASE_STEP = 1e-4  # radians, of central differences in the positions: their error is near 1e-9
 
 
 class Responses(NamedTuple):
@@ -69,6 +72,7 @@ class Channel(ABC):
         rx_gain: (R, L) the gain of each path's last leg.
         arrival: (R, L, 3) that leg's direction at the listener.
         functions: The rows that users' functions give.
+        movement: How the gains and directions follow the positions; None if no antenna can move.
     """
 
     tx_pattern: Any
@@ -82,6 +86,7 @@ class Channel(ABC):
     rx_gain: Complex
     arrival: Real
     functions: tuple[FunctionRows, ...] = ()
+    movement: Movement | None = None
 
     @property
     def antennas(self) -> int:
@@ -115,7 +120,7 @@ class Channel(ABC):
         """
         if xp is not np and not self.is_traceable:
             return self._traced_matrix(variables)
-        matrix = self._propagated(variables, xp)
+        matrix = self.at(variables).propagated(variables, xp)
         for function, rows, scales in self.functions:
             matrix[..., rows, :] = scales * function.matrix(variables)
         return matrix
@@ -127,11 +132,82 @@ class Channel(ABC):
             variables: Where the gradient is taken.
             grad_matrix: (R, N) the derivative df / d conj(H).
         """
-        grads = self._pull_back_propagated(variables, grad_matrix)
+        moved = self.at(variables)
+        grads = moved.pull_back_propagated(variables, grad_matrix)
+        if moved.movement is not None:
+            grads["positions"] = self._pull_back_to_positions(variables, grad_matrix)
         for function, rows, scales in self.functions:
             _, pull_back = function.linearise(variables)
             add_to(grads, pull_back(scales * grad_matrix[rows]))
         return grads
+
+    def at(self, variables: Variables) -> Self:
+        """The channel whose gains and directions are those at the positions among the variables."""
+        movement = self.movement
+        if movement is None:
+            return self
+        positions = variables["positions"][: len(movement.positions)]
+        if (positions == movement.positions).all():
+            return self
+        if movement.rebuild is None:
+            return self._with_legs_moved(movement, positions)
+        rebuilt: Self = movement.rebuild(positions).scaled(movement.scales)
+        return replace(rebuilt, functions=self.functions)
+
+    def _with_legs_moved(self, movement: Movement, positions: Real) -> Self:
+        """The channel at these positions (N + receivers' rows, 3), by `move_legs`."""
+        moves = positions - movement.positions
+        tx_moves = moves[: self.antennas]
+        rx_moves = np.zeros((len(self.fixed), 1, 3))
+        rx_moves[: self.receiver_rows, 0] = moves[self.antennas :]
+        relative_moves = tx_moves - rx_moves @ movement.to_tx_axes.swapaxes(1, 2)
+
+        k = movement.wavenumber
+        direct = move_legs(self.direct_departure, movement.direct_curvature, relative_moves, k)
+        first = move_legs(self.departure, movement.tx_curvature, tx_moves, k)
+        last = move_legs(self.arrival, movement.rx_curvature, rx_moves, k)
+        return replace(
+            self,
+            direct=self.direct * direct.factors,
+            direct_departure=direct.directions,
+            direct_arrival=-direct.directions @ movement.to_tx_axes,
+            tx_gain=self.tx_gain * first.factors,
+            departure=first.directions,
+            rx_gain=self.rx_gain * last.factors,
+            arrival=last.directions,
+            movement=replace(
+                movement,
+                positions=positions.copy(),
+                direct_curvature=direct.curvatures,
+                tx_curvature=first.curvatures,
+                rx_curvature=last.curvatures,
+            ),
+        )
+
+    def _pull_back_to_positions(self, variables: Variables, grad_matrix: Complex) -> Real:
+        """The gradient (A, 3) with respect to the positions, by central differences.
+
+        A column of H follows one transmit antenna, and a row follows one listening antenna. So all
+        antennas at one end can step at once, and the sum over a column or row tells them apart.
+        """
+        assert self.movement is not None
+        step = _PHASE_STEP / self.movement.wavenumber
+        positions = variables["positions"]
+        tx = slice(self.antennas)
+        rx = slice(self.antennas, self.antennas + self.receiver_rows)
+
+        def slopes(antennas: slice, axis: int) -> Real:
+            shift = np.zeros(positions.shape)
+            shift[antennas, axis] = step
+            ahead = self.at({"positions": positions + shift}).propagated(variables)
+            behind = self.at({"positions": positions - shift}).propagated(variables)
+            return np.asarray((grad_matrix.conj() * (ahead - behind)).real / step)
+
+        grad = np.zeros(positions.shape)
+        for axis in range(3):
+            grad[tx, axis] = slopes(tx, axis).sum(axis=0)
+            grad[rx, axis] = slopes(rx, axis).sum(axis=1)[: self.receiver_rows]
+        return grad
 
     @property
     def is_traceable(self) -> bool:
@@ -155,7 +231,7 @@ class Channel(ABC):
         matrix: Complex = traced_matrix(variables["boresights"])
         return matrix
 
-    def _propagated(self, variables: Variables, xp: Any = np) -> Complex:
+    def propagated(self, variables: Variables, xp: Any = np) -> Complex:
         """A new array with the formula at the top of this module, without the functions' rows."""
         matrix = self.fixed
         for response in self.responses(variables, xp):
@@ -170,7 +246,7 @@ class Channel(ABC):
         """The antennas' responses at these variables: one entry for each component."""
 
     @abstractmethod
-    def _pull_back_propagated(self, variables: Variables, grad_matrix: Complex) -> Variables:
+    def pull_back_propagated(self, variables: Variables, grad_matrix: Complex) -> Variables:
         """`pull_back` without the functions' rows."""
 
     def all_directions(self) -> tuple[Real, Real]:
@@ -214,6 +290,7 @@ class Channel(ABC):
     def scaled(self, factors: Real) -> Self:
         """The channel with each row multiplied by its entry of `factors` (R,)."""
         column = factors[:, None]
+        movement = self.movement
         functions = [
             each._replace(scales=column[each.rows] * each.scales) for each in self.functions
         ]
@@ -223,6 +300,7 @@ class Channel(ABC):
             direct=column * self.direct,
             rx_gain=column * self.rx_gain,
             functions=tuple(functions),
+            movement=movement and replace(movement, scales=factors * movement.scales),
         )
 
     def take(self, rows: Index) -> Self:
@@ -238,4 +316,5 @@ class Channel(ABC):
             direct_arrival=self.direct_arrival[rows],
             rx_gain=self.rx_gain[rows],
             arrival=self.arrival[rows],
+            movement=self.movement and self.movement.take(rows),
         )

@@ -3,9 +3,10 @@
 Each kind of link fills its own rows of the stacked channel: see `Propagation._fill_rows`.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
-from typing import NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,10 +14,11 @@ from secmimo import checks
 from secmimo.errors import InputError
 from secmimo.links import polarisation
 from secmimo.links.channel import Channel, PatternRun
+from secmimo.links.movement import Movement
 from secmimo.links.round_channel import RoundChannel
 from secmimo.links.two_angle_channel import COMPONENTS, TwoAngleChannel, in_tx_axes, respond
 from secmimo.scene.field_patterns import TwoAnglePattern
-from secmimo.scene.nodes import Array, Cluster, Link, Paths, link_array, link_size
+from secmimo.scene.nodes import Array, Cluster, Link, Paths, link_array, link_size, with_array
 from secmimo.scene.pattern_content import same_pattern
 from secmimo.scene.patterns import CosinePattern, Pattern
 from secmimo_solvers import caps
@@ -66,6 +68,7 @@ class Propagation:
     Attributes:
         transmitter: None if every link is a given matrix.
         pattern: Of the transmitter and of each receiver that has none of its own.
+        movable: Whether the antennas of the transmitter or of any receiver can move.
     """
 
     antennas: int
@@ -75,10 +78,20 @@ class Propagation:
     pattern: Pattern | TwoAnglePattern
     scattering: str
     xpr_db: float
+    movable: bool
 
     def channel(self, links: Mapping[str, Link], receivers: int = 0) -> Channel:
         """The stacked channel to the named links, of which the first `receivers` turn."""
         listeners = self._listeners(links, receivers)
+        channel = self._at_stated_positions(listeners)
+        if not self.movable:
+            return channel
+        rebuild = None
+        if any(map(self._gains_follow_directions, listeners)):
+            rebuild = partial(self._rebuilt, dict(links), receivers)
+        return replace(channel, movement=self._movement(channel, listeners, rebuild))
+
+    def _at_stated_positions(self, listeners: Sequence[_Listener]) -> Channel:
         channel = self._zero_channel(listeners)
         if self.clusters:
             self._fill_legs_to_clusters(channel)
@@ -291,6 +304,61 @@ class Propagation:
         assert array is not None
         return np.asarray(array.rotation.T @ dyads @ self._require_transmitter("pattern").rotation)
 
+    # Antennas that move.
+
+    def _movement(
+        self,
+        channel: Channel,
+        listeners: Sequence[_Listener],
+        rebuild: Callable[[Real], Channel] | None,
+    ) -> Movement:
+        """The positions at which the channel holds, and the curvatures of its spherical waves."""
+        tx = self._require_transmitter("move_within")
+        arrays = [tx, *(each.link for each in listeners if each.turns)]
+        rows = len(channel.fixed)
+        movement = Movement(
+            wavenumber=2 * np.pi / self.wavelength,
+            positions=np.concatenate([stated_positions(each, self.wavelength) for each in arrays]),
+            direct_curvature=np.zeros(channel.direct.shape),
+            tx_curvature=np.zeros(channel.tx_gain.shape),
+            rx_curvature=np.zeros(channel.rx_gain.shape),
+            to_tx_axes=np.zeros((rows, 3, 3)),
+            rebuild=rebuild,
+            scales=np.ones(rows),
+        )
+        clusters = slice(len(self.clusters))
+        movement.tx_curvature[clusters] = _curvatures(self._centres(), self._elements(tx))
+        for _, link, _, _, own, _ in listeners:
+            if isinstance(link, Array):
+                elements = self._elements(link)
+                movement.direct_curvature[own] = _curvatures(elements, self._elements(tx))
+                movement.rx_curvature[own, clusters] = _curvatures(elements, self._centres())
+                movement.to_tx_axes[own] = tx.rotation.T @ link.rotation
+        return movement
+
+    def _gains_follow_directions(self, listener: _Listener) -> bool:
+        """Whether a listener has gains or dyads that were computed from directions which can move."""
+        if not isinstance(listener.link, Array):
+            return False
+        if listener.turns:
+            return bool(self.clusters) and self._is_polarised(listener)
+        return listener.pattern is not _ISOTROPIC
+
+    def _rebuilt(self, links: Mapping[str, Link], receivers: int, positions: Real) -> Channel:
+        """The channel with the transmitter and the receivers stated at these local positions."""
+
+        def placed_at(link: Link, first: int) -> Any:
+            elements = positions[first : first + link_size(link)]
+            return with_array(link, shape=None, spacing=None, elements=elements)
+
+        moved = dict(links)
+        first = self.antennas
+        for name in list(links)[:receivers]:
+            moved[name] = placed_at(links[name], first)
+            first += link_size(links[name])
+        transmitter = placed_at(self._require_transmitter("move_within"), 0)
+        return replace(self, transmitter=transmitter).channel(moved, receivers)
+
     # Geometry.
 
     def _waves(self, sources: Real, targets: Real, name: str, source_name: str) -> _Waves:
@@ -321,6 +389,17 @@ class Propagation:
     def _gain_at_one_metre(self) -> float:
         """The amplitude gain of free space, which is the square root of the paper's beta_0."""
         return self.wavelength / (4 * np.pi)
+
+
+def stated_positions(link: Link, wavelength: float) -> Real:
+    """(antennas, 3) the local positions of a link's antennas; zero if it has no array."""
+    array = link_array(link)
+    return np.zeros((link_size(link), 3)) if array is None else array.local_positions(wavelength)
+
+
+def _curvatures(targets: Real, sources: Real) -> Real:
+    """(targets, sources) one over the distances between positions (count, 3)."""
+    return np.asarray(1 / np.linalg.norm(targets[:, None] - sources, axis=-1))
 
 
 def _pattern_runs(receivers: Sequence[_Listener]) -> tuple[PatternRun, ...]:

@@ -46,7 +46,7 @@ class RoundChannel(Channel):
         amplitude = _amplitude if xp is np else traced_amplitude
         return [self._along_all_directions(amplitude, variables["boresights"], xp)]
 
-    def _pull_back_propagated(self, variables: Variables, grad_matrix: Complex) -> Variables:
+    def pull_back_propagated(self, variables: Variables, grad_matrix: Complex) -> Variables:
         boresights = variables["boresights"]
         gains = self._along_all_directions(_amplitude, boresights)
         slopes = self._along_all_directions(_slope, boresights)

@@ -61,7 +61,7 @@ class TwoAngleChannel(Channel):
             for k in range(COMPONENTS)
         ]
 
-    def _pull_back_propagated(self, variables: Variables, grad_matrix: Complex) -> Variables:
+    def pull_back_propagated(self, variables: Variables, grad_matrix: Complex) -> Variables:
         """The gradient by central differences, since a pattern need not have a derivative."""
         names = "boresights", "rolls"
         return {name: self._differences(variables, name, grad_matrix) for name in names}
@@ -89,7 +89,7 @@ class TwoAngleChannel(Channel):
         steps[0, :, tx] = _STEP * np.eye(coordinates)[:, None]
         steps[1, :, rx] = _STEP * np.eye(coordinates)[:, None]
         steps = steps.reshape(2, coordinates, *values.shape)
-        ahead, behind = self._propagated(variables | {name: values + np.array([steps, -steps])})
+        ahead, behind = self.propagated(variables | {name: values + np.array([steps, -steps])})
         tx_slopes, rx_slopes = (grad_matrix.conj() * (ahead - behind)).real / _STEP
 
         grad = np.zeros((len(values), coordinates))

@@ -86,7 +86,9 @@ class Batch:
         """The channel matrices (S or 1, R, N) with the errors of pointing and of places."""
         if len(self.pointing):
             variables = mispointed(variables, self.pointing)
-        channel = self.channel.take(self.rows) if len(self.rows) else self.channel
+        channel = self.channel.at(variables)
+        if len(self.rows):
+            channel = channel.take(self.rows)
         return channel.matrix(variables).reshape(-1, *system.channel.fixed.shape)
 
 

@@ -21,8 +21,9 @@ from secmimo.links.functions import Variables
 from secmimo.model.links import Links
 from secmimo.model.rates import Listeners
 from secmimo.scene.nodes import Array, FunctionLink, Node, Paths, as_link
-from secmimo.variables.design import BORESIGHTS, Design, unchecked_design
+from secmimo.variables.design import BORESIGHTS, POSITIONS, Design, unchecked_design
 from secmimo.variables.group import VariableGroup
+from secmimo.variables.restrictions import TOLERANCE
 from secmimo.variables.space import VariableSpace
 from secmimo_solvers.arrays import Complex, Real, energy
 
@@ -125,7 +126,7 @@ class System:
             raise InputError(f"precoder: sends {design.power:g} W of a {self.power:g} W budget")
         self.space.check_declared(design)
 
-        # A design holds its rolls to the sizes of its orientations.
+        # A design holds its rolls and positions to the sizes of its orientations.
         if design.rx_orientations is None:
             if self.rotatable:
                 raise InputError("tx_orientations: are missing, and this problem's antennas turn")
@@ -134,6 +135,19 @@ class System:
         wanted_sizes = list(self.space.sizes[1:])
         if sizes != wanted_sizes:
             raise InputError(f"rx_orientations: expected {wanted_sizes} rows, got {sizes}")
+        if design.tx_positions is not None and POSITIONS not in self.space:
+            self._check_unmoved(design)
+
+    def _check_unmoved(self, design: Design) -> None:
+        """Refuse a design whose antennas stand elsewhere, as this channel cannot follow them."""
+        group = self.space.unused_group(POSITIONS)
+        positions = group.read(design)
+        assert positions is not None
+        if group.excess(positions)["move_within"] > TOLERANCE:
+            raise InputError(
+                "tx_positions, rx_positions: the design has moved antennas, but no array of this "
+                "problem has a move_within"
+            )
 
     # What a design achieves.
 

@@ -82,8 +82,7 @@ class View(ViewOfVariables):
         """Some antennas' values of one kind. A kind that the channel does not use is at rest."""
         space = self._system.space
         if kind not in space:
-            group = next(group for group in space.unused if group.kind == kind)
-            return group.rest[antennas]
+            return space.unused_group(kind).rest[antennas]
         if not self._system.rotatable:
             raise ValueError(f"it reads {kind.field}, but given channels have none")
         return self._read(kind.name, antennas)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -40,6 +40,10 @@ class Array(ReadOnlyCopies):
             the problem's limit.
         max_roll: How far its antennas may roll about their boresights either way, 0 to pi
             radians. None is the problem's limit.
+        move_within: The three sides, in metres, of a box about the local origin and along the local
+            axes. Each antenna may stand anywhere in it, and a side of 0 keeps that coordinate as
+            stated. None is an array whose antennas do not move.
+        min_spacing: Metres between any two antennas that move; None is half a wavelength.
     """
 
     shape: tuple[int, int] | None
@@ -50,6 +54,8 @@ class Array(ReadOnlyCopies):
     pattern: Pattern | TwoAnglePattern | None = None
     max_zenith: float | None = None
     max_roll: float | None = None
+    move_within: tuple[float, float, float] | None = None
+    min_spacing: float | None = None
 
     def __init__(
         self,
@@ -63,6 +69,8 @@ class Array(ReadOnlyCopies):
         pattern: Pattern | TwoAnglePattern | None = None,
         max_zenith: float | None = None,
         max_roll: float | None = None,
+        move_within: ArrayLike | None = None,
+        min_spacing: float | None = None,
     ) -> None:
         if (shape is None) == (elements is None):
             raise InputError("shape, elements: give exactly one of them")
@@ -90,6 +98,8 @@ class Array(ReadOnlyCopies):
             pattern=pattern,
             max_zenith=None if max_zenith is None else checks.zenith("max_zenith", max_zenith),
             max_roll=None if max_roll is None else roll_limit("max_roll", max_roll),
+            move_within=box_sides("move_within", move_within),
+            min_spacing=least_spacing("min_spacing", min_spacing),
         )
 
     @classmethod
@@ -122,20 +132,45 @@ class Array(ReadOnlyCopies):
         along_x, along_y = self.shape
         return along_x * along_y
 
-    def offsets(self, wavelength: float) -> Real:
-        """Each element's place (size, 3) relative to `position`, in global axes and metres."""
+    @property
+    def moves(self) -> bool:
+        """Whether its antennas can move: it has a box that is more than a point."""
+        return self.move_within is not None and any(self.move_within)
+
+    def local_positions(self, wavelength: float) -> Real:
+        """Each element's stated place (size, 3) in the array's local axes, in metres."""
         if self.shape is None:
             assert self.elements is not None
-            return np.asarray(self.elements @ self.rotation.T)
+            return self.elements
 
         along_x, along_y = self.shape
         y_index, x_index = np.divmod(np.arange(self.size), along_x)
         x_steps = x_index - (along_x - 1) / 2  # from the centre
         y_steps = y_index - (along_y - 1) / 2
         spacing = wavelength / 2 if self.spacing is None else self.spacing
-        local_xy = spacing * np.stack([x_steps, y_steps], axis=1)
-        xy_axes = self.rotation[:, :2]
-        return np.asarray(local_xy @ xy_axes.T)
+        return spacing * np.stack([x_steps, y_steps, np.zeros(self.size)], axis=1)
+
+    def offsets(self, wavelength: float) -> Real:
+        """Each element's place (size, 3) relative to `position`, in global axes and metres."""
+        return np.asarray(self.local_positions(wavelength) @ self.rotation.T)
+
+
+def box_sides(field: str, value: object) -> tuple[float, float, float] | None:
+    """The checked sides of a box in which antennas move, in metres; None for None."""
+    if value is None:
+        return None
+    if np.ndim(checks.plain(field, value)) != 1 or len(checks.plain(field, value)) != 3:
+        raise InputError(
+            f"{field}: expected the three sides of a box in metres, such as [0.3, 0.3, 0], got "
+            f"{checks.brief(value)}"
+        )
+    x, y, z = (checks.number(field, side, 0) for side in checks.real(field, value, 3).tolist())
+    return x, y, z
+
+
+def least_spacing(field: str, value: object) -> float | None:
+    """A checked least distance between antennas that move, in metres; None for None."""
+    return None if value is None else checks.number(field, value, 0)
 
 
 def roll_limit(field: str, value: object) -> float:
@@ -279,6 +314,13 @@ def link_array(link: Link) -> Array | None:
     if isinstance(link, Array):
         return link
     return None
+
+
+def with_array(link: Link, **changes: Any) -> Link:
+    """The link with these fields of its array changed. One without an array stays as it is."""
+    if isinstance(link, Paths):
+        return replace(link, array=replace(link.array, **changes))
+    return replace(link, **changes) if isinstance(link, Array) else link
 
 
 def link_size(link: Link) -> int:

@@ -15,7 +15,7 @@ from secmimo.solving import repair
 from secmimo.solving.starts import STARTS, aimed_variables, first_signal
 from secmimo.statement.problem import Problem
 from secmimo.statement.violations import violations
-from secmimo.variables.design import Design
+from secmimo.variables.design import POSITIONS, Design
 
 _FAINT = 0.03  # the amplitude of a random signal that is added, so that no column is zero
 _AMPLITUDES = (1.0, 0.5, 0.1, 1e-2, 1e-4)  # of a start, tried in turn until the terms are finite
@@ -53,6 +53,8 @@ def _fitted(model: Model, start: Design) -> Design:
     at_rest = {
         label: group.rest.reshape(group.shape) for label, group in model.space.declared.items()
     }
+    if start.tx_positions is not None and POSITIONS not in model.space:
+        start = replace(start, tx_positions=None, rx_positions=None)
     if at_rest:
         start = replace(start, variables=at_rest | dict(start.variables))
     model.check(start)
@@ -62,6 +64,8 @@ def _fitted(model: Model, start: Design) -> Design:
         allowed[label] = group.project(start.variables[label].ravel()).reshape(group.shape)
     if start.tx_orientations is not None and not model.rotatable:
         return Design(start.precoder, start.artificial_noise, variables=allowed)
+    if POSITIONS in model.space and start.tx_positions is None:  # a result always has them
+        start = model.design(model.signal(start), model.variables(start))
     return replace(start, variables=allowed) if allowed else start
 
 

@@ -1,10 +1,11 @@
-"""The proposed scheme and the paper's five baselines (Section VI-A), for any method."""
+"""The proposed scheme and the baselines, for any method. The paper's five are in Section VI-A."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from secmimo.errors import InputError
+from secmimo.errors import InfeasibleError, InputError
 from secmimo.links.functions import Variables
 from secmimo.model.limits import VariableLimit
 from secmimo.report.evaluation import evaluate
@@ -13,12 +14,15 @@ from secmimo.solving.initial import start_design
 from secmimo.solving.orchestrator import Solver
 from secmimo.solving.snapping import limits_on_variables_alone, snap
 from secmimo.solving.starts import first_signal
-from secmimo.statement.baselines import HELD_ARRAYS, scored_on
+from secmimo.statement.baselines import HELD_ARRAYS, scored_on, unmoved
 from secmimo.statement.orientation import Locked, select_antennas
 from secmimo.statement.problem import Problem
-from secmimo.variables.design import BORESIGHTS, ROLLS, Design
+from secmimo.variables.design import BORESIGHTS, POSITIONS, ROLLS, Design
 
-SCHEMES = ("proposed", "rfoa", "foa", "isotropic", "random", "discrete")
+SCHEMES = ("proposed", "rfoa", "foa", "isotropic", "random", "discrete", "fpa", "fixed")
+
+# The baselines in which no antenna moves, each with its scheme for the orientations.
+_WITHOUT_MOVEMENT = {"fpa": "proposed", "fixed": "foa"}
 
 
 def run_scheme(
@@ -32,6 +36,10 @@ def run_scheme(
     """The scheme's result, with reports on the caller's own constraints only."""
     if scheme == "proposed":
         return solver(problem, start)
+    if scheme in _WITHOUT_MOVEMENT:
+        turning = _WITHOUT_MOVEMENT[scheme]
+        result = run_scheme(turning, unmoved(problem), solver, start, rng, reoptimise)
+        return _with_stated_positions(problem, result)
     if not problem.model.rotatable:
         if scheme == "isotropic":
             raise InputError("scheme: isotropic changes the pattern, and given channels have none")
@@ -46,8 +54,46 @@ def run_scheme(
     return replace(result, constraints=result.constraints[: len(problem.constraints)])
 
 
+def from_unmoved(solver: Solver, problem: Problem, start: str | Design) -> Result:
+    """The solver's result, from its own best design for antennas that do not move.
+
+    So moving never does worse. A start whose antennas have moved already is taken as it is.
+    """
+    has_moved = start == "random" or (isinstance(start, Design) and _has_moved(problem, start))
+    if POSITIONS not in problem.model.space or has_moved:
+        return solver(problem, start)
+    try:
+        first = solver(unmoved(problem), start)
+    except InfeasibleError:
+        return solver(problem, start)
+    if first.status is Status.STOPPED:
+        return _with_stated_positions(problem, first)
+    second = solver(problem, first.design)
+    return with_time_of_all([first, second], second)
+
+
+def _has_moved(problem: Problem, design: Design) -> bool:
+    """Whether any antenna of the design is not where its array states it."""
+    if design.tx_positions is None or POSITIONS not in problem.model.space:
+        return False
+    group = problem.model.space[POSITIONS]
+    return not np.array_equal(group.read(design), group.rest)
+
+
+def _with_stated_positions(problem: Problem, result: Result) -> Result:
+    """A result for the unmoved arrays, with the positions that every result of the problem has."""
+    if POSITIONS not in problem.model.space:
+        return result
+    fields: dict[str, Any] = {}
+    group = problem.model.space[POSITIONS]
+    group.write(group.rest, fields)
+    return replace(result, design=replace(result.design, **fields))
+
+
 def posed(scheme: str, problem: Problem) -> Problem:
-    """The problem with the antennas locked that the scheme holds upright."""
+    """The problem with the antennas locked that the scheme holds upright, or in their places."""
+    if scheme in _WITHOUT_MOVEMENT:
+        return posed(_WITHOUT_MOVEMENT[scheme], unmoved(problem))
     if scheme not in ("rfoa", "foa", "isotropic") or not problem.model.rotatable:
         return problem
     problem = scored_on(scheme, problem)

@@ -15,9 +15,9 @@ from secmimo.solving.blocks.base import Block, State
 from secmimo.solving.certificate import check_certifiable, upper_bound
 from secmimo.solving.methods import method_blocks
 from secmimo.solving.options import optimises_rolls, review_solve, unoptimised_variables
-from secmimo.solving.orchestrator import Orchestrator
+from secmimo.solving.orchestrator import Orchestrator, Solver
 from secmimo.solving.robust import for_errors, ignoring_errors
-from secmimo.solving.schemes import SCHEMES, run_scheme
+from secmimo.solving.schemes import SCHEMES, from_unmoved, run_scheme
 from secmimo.solving.starts import STARTS
 from secmimo.statement.idle import IdleInputWarning, idle_messages
 from secmimo.statement.problem import Problem
@@ -47,7 +47,8 @@ def solve(
     Args:
         problem: What to solve.
         method: "auto", "paper", "cvxpy", "riemannian", or a list of blocks to run in turn.
-        scheme: "proposed", or the baseline "rfoa", "foa", "isotropic", "random" or "discrete".
+        scheme: "proposed", or a baseline. "rfoa", "foa", "isotropic", "random" and "discrete" hold
+            orientations, "fpa" holds the positions, and "fixed" both.
         start: "aimed", "upright" or "random" antennas, or a design, which is repaired if it is
             not feasible.
         seed: For random starts and the random baseline.
@@ -90,7 +91,9 @@ def solve(
     if certify:
         check_certifiable(problem)
 
-    solver = partial(_run_with_any_errors, orchestrator, method, effort, robust)
+    solver: Solver = partial(_run_with_any_errors, orchestrator, method, effort, robust)
+    if method == "auto":
+        solver = partial(from_unmoved, solver)
     result = run_scheme(scheme, problem, solver, start, rng, reoptimise)
     result = replace(result, scheme=scheme)
     if certify:

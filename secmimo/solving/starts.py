@@ -8,6 +8,7 @@ from secmimo.links.functions import Variables
 from secmimo.model.limits import ReceivedPower, SentPower
 from secmimo.model.model import Model
 from secmimo.variables.design import Design
+from secmimo.variables.updates import Updates
 from secmimo_solvers.arrays import Complex, Index, Real, adjoint, energy
 from secmimo_solvers.linalg import inverse_root
 
@@ -42,17 +43,19 @@ def aimed_variables(model: Model) -> Variables:
 def _other_guesses(model: Model, aimed: Variables) -> Iterator[Variables]:
     """The variables at rest, each group's other aims, and a few random ones.
 
-    The user's variables keep the start that they were given.
+    Only the orientations differ: all else keeps the start that the user gave it.
     """
     space = model.space
     yield space.project(space.rest)
     for name, group in space.groups.items():
         for values in group.other_aims():
             yield aimed | {name: values}
-    declared = {group.name: aimed[group.name] for group in space.declared.values()}
+    kept = {
+        each.name: aimed[each.name] for each in space if each.updated_by != Updates.ORIENTATIONS
+    }
     rng = np.random.default_rng(0)
     for _ in range(_RANDOM_AIMS):
-        yield space.sample(rng) | declared
+        yield space.sample(rng) | kept
 
 
 def _least_antenna_gain(model: Model, variables: Variables) -> float:

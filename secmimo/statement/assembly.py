@@ -15,12 +15,14 @@ from secmimo.model.links import Links
 from secmimo.model.rates import Listeners
 from secmimo.model.system import System
 from secmimo.scene.field_patterns import TwoAnglePattern
-from secmimo.scene.nodes import Array, Cluster, Node, link_array
+from secmimo.scene.nodes import Array, Cluster, Link, Node, link_array
 from secmimo.scene.patterns import Pattern
+from secmimo.statement.movable import check_what_moves, moves, positions_of
 from secmimo.variables.antenna_group import AntennaGroup
 from secmimo.variables.boresights import Boresights
 from secmimo.variables.declared import Declarations
 from secmimo.variables.group import VariableGroup
+from secmimo.variables.positions import Positions
 from secmimo.variables.rolls import Rolls
 from secmimo.variables.space import VariableSpace
 from secmimo_solvers.arrays import Real
@@ -80,7 +82,9 @@ def build_system(problem: StatedSystem) -> System:
     """
     nodes = {f"receivers[{k}]": node for k, node in enumerate(problem.receivers)}
     nodes |= {f"eavesdroppers[{j}]": node for j, node in enumerate(problem.eavesdroppers)}
-    functions = {name: node.link for name, node in nodes.items() if callable(node.link)}
+    links = {name: node.link for name, node in nodes.items()}
+    check_what_moves(problem.transmitter, links, len(problem.receivers))
+    functions = {name: link for name, link in links.items() if callable(link)}
 
     antennas = _stated_antennas(problem)
     scene = _scene(problem, nodes, antennas or 1, dict.fromkeys(functions, 1))
@@ -138,6 +142,7 @@ def _propagation(problem: StatedSystem, antennas: int) -> Propagation:
         pattern=problem.pattern,
         scattering=problem.scattering,
         xpr_db=problem.xpr_db,
+        movable=moves(problem.transmitter) or any(moves(node.link) for node in problem.receivers),
     )
 
 
@@ -173,6 +178,12 @@ def _space(problem: StatedSystem, links: Links) -> VariableSpace:
     else:
         unused.append(rolls)
 
+    positions = _positions(problem, links)
+    if positions.moving:
+        used.append(positions)
+    else:
+        unused.append(positions)
+
     used += [variable.bind(name) for name, variable in problem.variables.items()]
     return VariableSpace(
         sizes=sizes,
@@ -180,6 +191,14 @@ def _space(problem: StatedSystem, links: Links) -> VariableSpace:
         groups={group.name: group for group in used},
         unused=tuple(unused),
     )
+
+
+def _positions(problem: StatedSystem, links: Links) -> Positions:
+    no_array = np.zeros((links.propagation.antennas, 0), complex)
+    named: dict[str, Link] = {"transmitter": problem.transmitter or no_array}
+    for k, node in enumerate(links.nodes[: len(problem.receivers)]):
+        named[f"receivers[{k}]"] = node.link
+    return positions_of(named, problem.wavelength)
 
 
 def _bound_of_each_array(problem: StatedSystem, name: str, links: Links) -> Real:

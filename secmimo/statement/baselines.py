@@ -8,17 +8,18 @@ import numpy as np
 from secmimo.model.limits import TOLERANCE
 from secmimo.model.model import Model
 from secmimo.scene.field_patterns import TwoAnglePattern
-from secmimo.scene.nodes import Array, Node, Paths
+from secmimo.scene.nodes import Array, Node, Paths, with_array
 from secmimo.scene.patterns import CosinePattern, Pattern
 from secmimo.statement.orientation import select_antennas
 from secmimo.statement.problem import Problem
-from secmimo.variables.design import BORESIGHTS, Design
+from secmimo.variables.design import BORESIGHTS, POSITIONS, Design
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Complex, Mask, Real
 
 HELD_ARRAYS = {
     "rfoa": "receivers",
     "foa": "all",
+    "fixed": "all",
     "isotropic": "all",
     "random": "all",
     "discrete": "all",
@@ -46,6 +47,16 @@ def _held(scheme: str, model: Model) -> Mask:
     if scheme in HELD_ARRAYS and model.rotatable:
         held[select_antennas(model, HELD_ARRAYS[scheme])] = True
     return held
+
+
+def unmoved(problem: Problem) -> Problem:
+    """The problem in which every antenna stays where its array states it."""
+    if POSITIONS not in problem.model.space:
+        return problem
+    no_box = {"move_within": None, "min_spacing": None}
+    receivers = [Node(with_array(node.link, **no_box), node.noise) for node in problem.receivers]
+    transmitter = problem.transmitter and replace(problem.transmitter, **no_box)
+    return replace(problem, transmitter=transmitter, receivers=receivers)
 
 
 def scored_on(scheme: str, problem: Problem) -> Problem:

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from secmimo import checks
 from secmimo.errors import InputError
 from secmimo.scene.field_patterns import TwoAnglePattern
-from secmimo.scene.nodes import Array, Cluster, Node, grid_shape
+from secmimo.scene.nodes import Array, Cluster, Node, Paths, box_sides, grid_shape, least_spacing
 from secmimo.scene.patterns import CosinePattern, Pattern
 from secmimo.statement.constraint import Constraint
 from secmimo.statement.problem import EAVESDROPPING, MESSAGES, SCATTERING, XPR_DB, Problem
@@ -23,6 +24,8 @@ from secmimo_solvers.arrays import Real
 _RECEIVER_STREAMS = 0
 _EAVESDROPPER_STREAMS = 1
 _CLUSTER_STREAMS = 2
+
+MOVABLE_ENDS = ("all", "transmitter", "receivers")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,6 +64,14 @@ class Deployment:
         eavesdropper_pattern: The pattern of the eavesdroppers' antennas; by default isotropic and
             unpolarised.
         variables: The `variables` of every problem.
+        move_within: The three sides, in metres, of the box in which the antennas of each movable
+            array may stand; None if none moves.
+        min_spacing: Metres between two antennas that move; None is half a wavelength.
+        movable: Which arrays have that box: "all", "transmitter" or "receivers".
+        plane_waves: If given, each node is reached by so many plane waves, in place of the line of
+            sight and the clusters. This is the field-response model of movable antennas: the gains
+            are Rayleigh, and their mean powers add up to that of free space at the node's distance.
+        first_wave_share: The first wave's share of that power; None gives all waves the same.
     """
 
     transmitter_shape: tuple[int, int] = (5, 5)
@@ -92,11 +103,18 @@ class Deployment:
     xpr_db: float = XPR_DB
     eavesdropper_pattern: Pattern | TwoAnglePattern | None = None
     variables: Declarations = field(default_factory=dict)
+    move_within: tuple[float, float, float] | None = None
+    min_spacing: float | None = None
+    movable: str = "all"
+    plane_waves: int | None = None
+    first_wave_share: float | None = None
 
     def __post_init__(self) -> None:
         self._check_geometry()
         self._check_propagation()
         self._check_task()
+        self._check_movement()
+        self._check_plane_waves()
 
     def draw(self, seed: int | np.random.Generator = 0) -> Problem:
         """One random problem of the family.
@@ -109,19 +127,20 @@ class Deployment:
         checks.count("seed", seed, 0)
 
         receivers = [
-            self._draw_node(rng, self.receiver_shape, pattern=None)
+            self._draw_node(rng, self.receiver_shape, **self._box("receivers"))
             for rng in _random_streams(seed, _RECEIVER_STREAMS, self.receivers)
         ]
         eavesdroppers = [
             self._draw_node(rng, self.eavesdropper_shape, pattern=self.eavesdropper_pattern)
             for rng in _random_streams(seed, _EAVESDROPPER_STREAMS, self.eavesdroppers)
         ]
+        cluster_count = 0 if self.plane_waves else self.clusters
         clusters = [
             self._draw_cluster(rng)
-            for rng in _random_streams(seed, _CLUSTER_STREAMS, self.clusters)
+            for rng in _random_streams(seed, _CLUSTER_STREAMS, cluster_count)
         ]
         return Problem(
-            transmitter=Array(self.transmitter_shape),
+            transmitter=Array(self.transmitter_shape, **self._box("transmitter")),
             receivers=receivers,
             eavesdroppers=eavesdroppers,
             clusters=clusters,
@@ -149,19 +168,41 @@ class Deployment:
         direction = caps.sample(rng, np.radians(self.sector_deg), ())
         return distance * direction
 
-    def _draw_node(
-        self,
-        rng: np.random.Generator,
-        shape: tuple[int, int],
-        pattern: Pattern | TwoAnglePattern | None,
-    ) -> Node:
-        """A node in the sector, whose normal points roughly at the transmitter."""
+    def _box(self, end: str) -> dict[str, Any]:
+        """The keywords of `Array` with which the "transmitter" or the "receivers" move."""
+        if self.movable not in ("all", end):
+            return {}
+        return {"move_within": self.move_within, "min_spacing": self.min_spacing}
+
+    def _draw_node(self, rng: np.random.Generator, shape: tuple[int, int], **options: Any) -> Node:
+        """A node in the sector, whose normal points roughly at the transmitter.
+
+        Further keywords are those of its `Array`.
+        """
         position = self._draw_position(rng, self.distance)
         to_transmitter = -caps.unit(position)
         tilt_from_z = caps.sample(rng, np.radians(self.tilt_deg), ())
         normal = caps.frame(to_transmitter) @ tilt_from_z
-        array = Array(shape, position, rotation=caps.frame(normal), pattern=pattern)
-        return Node(array, noise=dbm_to_watts(self.noise_dbm))
+        array = Array(shape, position, rotation=caps.frame(normal), **options)
+        noise = dbm_to_watts(self.noise_dbm)
+        if self.plane_waves is None:
+            return Node(array, noise)
+        return Node(self._draw_plane_waves(rng, array, self.plane_waves), noise)
+
+    def _draw_plane_waves(self, rng: np.random.Generator, array: Array, count: int) -> Paths:
+        """Paths to an array with Rayleigh gains, and random directions in front of both ends."""
+        shares = np.full(count, 1 / count)
+        if self.first_wave_share is not None and count > 1:
+            shares[0] = self.first_wave_share
+            shares[1:] = (1 - self.first_wave_share) / (count - 1)
+        free_space = self.wavelength / (4 * np.pi * np.linalg.norm(array.position))
+        fading = (rng.normal(size=count) + 1j * rng.normal(size=count)) / np.sqrt(2)
+        return Paths(
+            array,
+            gain=free_space * np.sqrt(shares) * fading,
+            departure=_directions_in_front(rng, count),
+            arrival=_directions_in_front(rng, count) @ array.rotation.T,
+        )
 
     def _draw_cluster(self, rng: np.random.Generator) -> Cluster:
         """A cluster in the sector, with a uniform phase."""
@@ -210,6 +251,33 @@ class Deployment:
         check_objective(self.objective)
         checks.store(self, constraints=checks.items("constraints", self.constraints, object))
         checks.store(self, variables=checked_declarations(self.variables))
+
+    def _check_movement(self) -> None:
+        """Check the fields that let antennas move."""
+        checks.store(
+            self,
+            move_within=box_sides("move_within", self.move_within),
+            min_spacing=least_spacing("min_spacing", self.min_spacing),
+        )
+        checks.choice("movable", self.movable, MOVABLE_ENDS)
+
+    def _check_plane_waves(self) -> None:
+        """Check the fields of the field-response model."""
+        if self.plane_waves is not None:
+            checks.count("plane_waves", self.plane_waves, 1, checks.MAX_PATHS)
+        if self.first_wave_share is not None:
+            checks.number("first_wave_share", self.first_wave_share, 0, 1)
+            if self.plane_waves is None:
+                raise InputError("first_wave_share: needs plane_waves")
+
+
+def _directions_in_front(rng: np.random.Generator, count: int) -> Real:
+    """Local unit vectors (count, 3), as Ma, Zhu and Zhang draw them (arXiv:2210.05396).
+
+    They are (sin t cos p, cos t, sin t sin p), with t and p uniform from 0 to pi.
+    """
+    t, p = rng.uniform(0, np.pi, (2, count))
+    return np.stack([np.sin(t) * np.cos(p), np.cos(t), np.sin(t) * np.sin(p)], axis=1)
 
 
 def _distance_range(field: str, value: object) -> tuple[float, float]:

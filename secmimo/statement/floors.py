@@ -17,6 +17,7 @@ from secmimo.model.terms import Term
 from secmimo.model.view import View
 from secmimo.scene.nodes import Array, FunctionLink, Link, Paths, as_link
 from secmimo.statement.constraint import Constraint
+from secmimo.statement.movable import check_stands_still
 from secmimo_solvers.arrays import Real
 
 
@@ -77,6 +78,7 @@ class MinReceivedPower(Constraint):
 
     def __init__(self, link: Array | Paths | ArrayLike | FunctionLink, limit: float) -> None:
         checks.store(self, link=as_link("channel", link), limit=checks.positive("limit", limit))
+        check_stands_still(self.link, "a target")
 
     def bind(self, model: System) -> PowerFloor:
         return PowerFloor(

@@ -17,6 +17,7 @@ from secmimo.model.limits import ReceivedPower, SentPower
 from secmimo.model.system import Channels, System
 from secmimo.scene.nodes import Array, FunctionLink, Link, Paths, as_link
 from secmimo.statement.constraint import SignalConstraint
+from secmimo.statement.movable import check_stands_still
 from secmimo_solvers.arrays import Index, Real
 
 
@@ -184,6 +185,7 @@ class Interference(_Power):
 
     def __init__(self, link: Array | Paths | ArrayLike | FunctionLink, limit: float) -> None:
         checks.store(self, link=as_link("channel", link), limit=checks.positive("limit", limit))
+        check_stands_still(self.link, "a protected receiver")
 
     def _amplitudes(self, sent: Any, channels: Channels) -> list[Any]:
         return [channels.to(self.link) @ sent]

@@ -5,6 +5,7 @@ group.py           what every group offers: its allowed set, its charts, and sta
 antenna_group.py   the groups with a value for each antenna, which are:
   boresights.py    the first kind; `boresight_set.py` has its allowed set, `sightlines.py` its aims
   rolls.py         the second kind, and the one to copy for a new kind
+  positions.py     where antennas stand, if they can move
 declared.py        what a user declares; `declared_group.py` is the base of its groups:
   bounded.py       that of a `Variable`
   phases.py        that of `Phases`

@@ -29,6 +29,7 @@ class DeclaredGroup(VariableGroup):
     """
 
     updated_by = Updates.VARIABLES
+    final_tolerance = 1e-5  # as a weak element of a surface leaves little gradient
 
     label: str
     shape: tuple[int, ...]

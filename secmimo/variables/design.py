@@ -49,7 +49,8 @@ class Kind:
 
 BORESIGHTS = Kind(name="boresights", field="orientations", shape=(3,), file_version=1)
 ROLLS = Kind(name="rolls", field="rolls", shape=(), file_version=2)
-KINDS = (BORESIGHTS, ROLLS)
+POSITIONS = Kind(name="positions", field="positions", shape=(3,), file_version=3)
+KINDS = (BORESIGHTS, ROLLS, POSITIONS)
 
 
 def key_of_variable(label: str) -> str:
@@ -76,6 +77,8 @@ class Design:
         tx_rolls: (N,) radians about each boresight, right-handed; None is all zero.
         rx_rolls: One (M,) for each receiver, likewise.
         variables: The values of the problem's own variables, by name.
+        tx_positions: (N, 3) metres in the array's local axes; None is where the arrays state them.
+        rx_positions: One (M, 3) for each receiver, likewise.
     """
 
     precoder: Complex
@@ -85,6 +88,8 @@ class Design:
     tx_rolls: Real | None = None
     rx_rolls: tuple[Real, ...] | None = None
     variables: Mapping[str, Real] = field(default_factory=ReadOnlyDict)
+    tx_positions: Real | None = None
+    rx_positions: tuple[Real, ...] | None = None
 
     def __init__(
         self,
@@ -96,10 +101,15 @@ class Design:
         tx_rolls: ArrayLike | None = None,
         rx_rolls: Iterable[ArrayLike] | None = None,
         variables: Mapping[str, ArrayLike] | None = None,
+        tx_positions: ArrayLike | None = None,
+        rx_positions: Iterable[ArrayLike] | None = None,
     ) -> None:
         self._store_signal(precoder, artificial_noise)
         self._store_boresights(tx_orientations, rx_orientations)
         self._store_optional(ROLLS, tx_rolls, rx_rolls)
+        if (tx_positions is None) != (rx_positions is None):
+            raise InputError("tx_positions, rx_positions: give both or neither")
+        self._store_optional(POSITIONS, tx_positions, rx_positions)
         self._store_variables({} if variables is None else variables)
 
     @property
@@ -192,6 +202,8 @@ class Gradient:
         tx_rolls: (N,), for each radian; None where every pattern is round.
         rx_rolls: One (M,) for each receiver, likewise.
         variables: By name, for each unit of that variable.
+        tx_positions: (N, 3), for each metre along each local axis; None if no antenna can move.
+        rx_positions: One (M, 3) for each receiver, likewise.
     """
 
     precoder: Complex
@@ -201,6 +213,8 @@ class Gradient:
     tx_rolls: Real | None = None
     rx_rolls: tuple[Real, ...] | None = None
     variables: Mapping[str, Real] = field(default_factory=dict)
+    tx_positions: Real | None = None
+    rx_positions: tuple[Real, ...] | None = None
 
 
 class ViewOfVariables(ABC):
@@ -233,6 +247,16 @@ class ViewOfVariables(ABC):
     def rx_rolls(self) -> tuple[Any, ...]:
         """One (M,) of radians for each receiver; zero where every pattern is round."""
         return self._rx(ROLLS)
+
+    @property
+    def tx_positions(self) -> Any:
+        """(N, 3) metres in the array's local axes."""
+        return self._tx(POSITIONS)
+
+    @property
+    def rx_positions(self) -> tuple[Any, ...]:
+        """One (M, 3) of metres for each receiver, in its array's local axes."""
+        return self._rx(POSITIONS)
 
 
 def stated_values(design: Design, kind: Kind) -> ByArray | None:

@@ -26,12 +26,14 @@ class VariableGroup(ABC):
     Attributes:
         updated_by: What a block declares if it changes these values.
         has_unknown_scale: Whether a search must measure the scale of the values, by `rescaled`.
+        final_tolerance: The norm of the gradient at which the last runs of a search end.
         panels: Which rows share a value.
         codewords: For each panel that is limited to a codebook, its allowed values (C, ...).
     """
 
     updated_by: ClassVar[Updates]
     has_unknown_scale: ClassVar[bool] = False
+    final_tolerance: ClassVar[float] = 1e-3  # safely below the residual that counts as converged
 
     panels: PanelMap
     codewords: dict[int, Real] = field(default_factory=dict)

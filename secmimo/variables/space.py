@@ -45,6 +45,10 @@ class VariableSpace:
     def __getitem__(self, kind: Kind) -> Any:
         return self.groups[kind.name]
 
+    def unused_group(self, kind: Kind) -> AntennaGroup:
+        """The group of a kind that is no variable of the solvers."""
+        return next(group for group in self.unused if group.kind == kind)
+
     # The allowed set.
 
     @property

@@ -14,3 +14,5 @@ class Updates(Flag):
     """The boresights and the rolls."""
     VARIABLES = auto()
     """The problem's own `variables`."""
+    POSITIONS = auto()
+    """Where the antennas stand in their arrays."""

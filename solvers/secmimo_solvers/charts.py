@@ -72,6 +72,20 @@ class HalfSpaces(NamedTuple):
     offset: Real
 
 
+class Spacings(NamedTuple):
+    """S sets of points in space that must keep apart, which no chart ensures: a penalty must.
+
+    Attributes:
+        start: (S,) the first entry of a set's points among the variables. Each takes three.
+        count: (S,) of its points.
+        distance: (S,) the least between any two of them.
+    """
+
+    start: Index
+    count: Index
+    distance: Real
+
+
 class Copies(NamedTuple):
     """Entries of the variables that repeat others: variables[target] = variables[source]."""
 
@@ -92,13 +106,14 @@ class Charts(NamedTuple):
     )
     circles: CircleCharts = CircleCharts(_NO_INDEX, _NO_NUMBER)
     half_spaces: HalfSpaces = HalfSpaces(_NO_INDEX, np.zeros((0, 3)), _NO_NUMBER)
+    spacings: Spacings = Spacings(_NO_INDEX, _NO_INDEX, _NO_NUMBER)
     copies: Copies = Copies(_NO_INDEX, _NO_INDEX)
 
 
 NO_CHARTS = Charts()
 """Nothing moves."""
 
-_Part = TypeVar("_Part", CapCharts, IntervalCharts, CircleCharts, HalfSpaces, Copies)
+_Part = TypeVar("_Part", CapCharts, IntervalCharts, CircleCharts, HalfSpaces, Spacings, Copies)
 
 
 def join(charts: Sequence[Charts]) -> Charts:
@@ -109,6 +124,7 @@ def join(charts: Sequence[Charts]) -> Charts:
         intervals=_concatenate([each.intervals for each in charts]),
         circles=_concatenate([each.circles for each in charts]),
         half_spaces=_concatenate([each.half_spaces for each in charts]),
+        spacings=_concatenate([each.spacings for each in charts]),
         copies=_concatenate([each.copies for each in charts]),
     )
 

@@ -17,7 +17,16 @@ from secmimo.experiments.fingerprint.ownership import OUR_PACKAGES, is_users_cod
 from secmimo.experiments.fingerprint.parts import Owner, closure_of, is_importable, parts_of
 
 # The fields that are newer than release 0.2.0. A folder does not record one that has this value.
-LEFT_OUT_AT_DEFAULT: dict[str, Any] = {"variables": {}}
+LEFT_OUT_AT_DEFAULT: dict[str, Any] = {
+    "first_wave_share": None,
+    "min_spacing": None,
+    "movable": "all",
+    "move_within": None,
+    "plane_waves": None,
+    "rx_positions": None,
+    "tx_positions": None,
+    "variables": {},
+}
 
 # The fields of our classes that older releases lack, each with the value that means what those
 # releases did. A new field must be listed here, or older folders stop resuming.

@@ -93,7 +93,7 @@ class FrankWolfe(OrientationBlock):
         if self.simultaneous:
             return _step_together(subproblem, boresights, multipliers, subproblem.moving)
 
-        channel = subproblem.model.channel
+        channel = subproblem.channel
         if isinstance(channel, RoundChannel) and not channel.functions:
             return _PanelSweep(subproblem, channel, boresights, multipliers).run()
 

@@ -8,6 +8,7 @@ With the signal X fixed, it is
 where the terms depend on the boresights f only through the received signal H(f) X.
 """
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,6 +55,7 @@ class OrientationSubproblem:
     The terms are those of the surrogate or the signed rates, as the block's `objective` says.
 
     Attributes:
+        channel: That of the model, with the antennas held where they stand in the state.
         signal: X (N, d + r) at unit power.
         start: (P, 3) the panels' boresights in the state.
         moving: The numbers of the panels that the block may turn.
@@ -72,6 +74,7 @@ class OrientationSubproblem:
         group: Boresights = model.space[BORESIGHTS]
         self._panels = group.panels
         self._variables = model.variables(state.design)
+        self.channel = replace(model.channel.at(self._variables), movement=None)
         self.regions = group.regions
         self.panel_of = group.panels.of_antenna
         self.first_antenna = group.panels.leader
@@ -91,7 +94,7 @@ class OrientationSubproblem:
 
         `xp` is numpy, or autograd.numpy for a result that autograd can trace.
         """
-        matrix = self.model.channel.matrix(self._variables_at(boresights), xp)
+        matrix = self.channel.matrix(self._variables_at(boresights), xp)
         return matrix @ self.signal
 
     def terms(self, received: Complex, xp: Any = np) -> Real:
@@ -111,7 +114,7 @@ class OrientationSubproblem:
         """The Euclidean gradient (P, 3) of L = the sum of weights (D,) times terms."""
         grad_received = self.grad_received(self.received(boresights), weights)
         grad_matrix = grad_received @ adjoint(self.signal)  # the paper's G above its G_e
-        grad_variables = self.model.channel.pull_back(self._variables_at(boresights), grad_matrix)
+        grad_variables = self.channel.pull_back(self._variables_at(boresights), grad_matrix)
         return self._panels.sum(grad_variables[BORESIGHTS.name])
 
     def accept(self, boresights: Real) -> State:

@@ -15,14 +15,15 @@ import numpy as np
 
 from secmimo.links.channel import Channel
 from secmimo.links.two_angle_channel import TwoAngleChannel
-from secmimo.solving.kernel import round_antennas, two_angle_antennas
+from secmimo.solving.kernel import movement, round_antennas, two_angle_antennas
+from secmimo.solving.kernel.movement import NO_MOVEMENT, Geometry, PackedMovement
 from secmimo.solving.kernel.round_antennas import RoundAntennas
 from secmimo.solving.kernel.two_angle_antennas import TwoAngleAntennas
 from secmimo.variables.space import VariableSpace
 from secmimo_solvers import dense
 from secmimo_solvers.arrays import Complex, Real
 from secmimo_solvers.jit import by_class, internal
-from secmimo_solvers.memory import complexes
+from secmimo_solvers.memory import complexes, reals
 
 
 class PackedChannel(NamedTuple):
@@ -34,6 +35,7 @@ class PackedChannel(NamedTuple):
         tx_gain: (L, N).
         rx_gain: (R, L).
         antennas: What gives the responses.
+        movement: If antennas move, `forward` overwrites the gains and the directions from this.
     """
 
     fixed: Complex
@@ -41,6 +43,7 @@ class PackedChannel(NamedTuple):
     tx_gain: Complex
     rx_gain: Complex
     antennas: RoundAntennas | TwoAngleAntennas
+    movement: PackedMovement
 
 
 def pack(channel: Channel, space: VariableSpace, tables: Real | None = None) -> PackedChannel:
@@ -54,12 +57,29 @@ def pack(channel: Channel, space: VariableSpace, tables: Real | None = None) -> 
         antennas = two_angle_antennas.pack(channel, space, tables)
     else:
         antennas = round_antennas.pack(channel, space, tables)
-    return PackedChannel(
+    packed = PackedChannel(
         fixed=channel.fixed,
         direct=channel.direct if channel.direct.any() else channel.direct[:0],
         tx_gain=channel.tx_gain,
         rx_gain=channel.rx_gain,
         antennas=antennas,
+        movement=movement.pack(channel, space),
+    )
+    return with_own_geometry(packed)
+
+
+def with_own_geometry(packed: PackedChannel) -> PackedChannel:
+    """The channel with copies of all that `forward` overwrites, so that threads can share it."""
+    if packed.movement is NO_MOVEMENT:
+        return packed
+    antennas = packed.antennas
+    return packed._replace(
+        direct=packed.direct.copy(),
+        tx_gain=packed.tx_gain.copy(),
+        rx_gain=packed.rx_gain.copy(),
+        antennas=antennas._replace(
+            departure=antennas.departure.copy(), arrival=antennas.arrival.copy()
+        ),
     )
 
 
@@ -73,6 +93,7 @@ def pack_constant(matrix: Complex) -> PackedChannel:
         tx_gain=no_rows,
         rx_gain=np.zeros((rows, 0), complex),
         antennas=round_antennas.without_directions(antennas),
+        movement=NO_MOVEMENT,
     )
 
 
@@ -80,11 +101,13 @@ class Saved(NamedTuple):
     """What `forward` keeps for `backward`.
 
     Attributes:
+        variables: (V,) at which the channel was computed.
         responses: The antennas' record, with `tx` and `rx` as at the top of this module.
         outgoing: (components L, N) tx_gain times the transmit responses along the paths.
         incoming: (R, components L) rx_gain times the listeners' responses along the paths.
     """
 
+    variables: Real
     responses: Any
     outgoing: Complex
     incoming: Complex
@@ -95,6 +118,12 @@ def forward(
     work: Real, channel: PackedChannel, variables: Real, smoothing: float, matrix: Complex
 ) -> Saved:
     """Write the channel matrix H (R, N) at these variables."""
+    if channel.movement.positions.size:
+        departure = channel.antennas.departure
+        arrival = channel.antennas.arrival
+        geometry = Geometry(channel.direct, channel.tx_gain, channel.rx_gain, departure, arrival)
+        movement.forward(work, channel.movement, variables, geometry)
+
     responses = _respond(channel.antennas, work, variables, smoothing)
     components = len(responses.tx)
     rows, paths = channel.rx_gain.shape
@@ -116,7 +145,7 @@ def forward(
             for r in range(len(rx)):
                 incoming[r, leg] = _times(rx[r, rx.shape[1] - paths + path], incoming[r, leg])
     dense.add_product(matrix, incoming, outgoing)
-    return Saved(responses, outgoing, incoming)
+    return Saved(variables, responses, outgoing, incoming)
 
 
 @internal
@@ -134,6 +163,10 @@ def backward(
     grad_incoming = complexes(work, (responses.rx.shape[1], len(saved.outgoing)))
     dense.add_adjoint_product(grad_outgoing, saved.incoming, grad_matrix)
     dense.times_adjoint(grad_incoming, grad_matrix, saved.outgoing)
+    moves = channel.movement.positions.size > 0
+    grad_geometry = _zero_geometry(work, channel, moves)
+    if moves:
+        _add_grad_gains(channel, saved, grad_matrix, grad_outgoing, grad_incoming, grad_geometry)
 
     for k in range(len(responses.tx)):
         tx = responses.tx[k]
@@ -149,7 +182,55 @@ def backward(
             for r in range(len(rx)):
                 grad = _grad_of_factor(grad_incoming[r, leg], channel.rx_gain[r, path])
                 rx[r, column] = _in_type_of(rx[r, column], grad)
+
+    if moves:
+        if channel.direct.size:  # without a placed node, no direction changes
+            _grad_directions(channel.antennas, responses, saved.variables, grad_geometry)
+        movement.backward(work, channel.movement, saved.variables, grad_geometry, grad_variables)
     _respond_backward(channel.antennas, work, responses, grad_variables)
+
+
+@internal
+def _zero_geometry(work: Real, channel: PackedChannel, is_needed: bool) -> Geometry:
+    """Zeros in the shapes of the channel's gains and directions; or else empty arrays."""
+    departure = channel.antennas.departure
+    arrival = channel.antennas.arrival
+    one = 1 if is_needed else 0
+    return Geometry(
+        direct=complexes(work, (one * len(channel.direct), channel.direct.shape[1])),
+        tx_gain=complexes(work, (one * len(channel.tx_gain), channel.tx_gain.shape[1])),
+        rx_gain=complexes(work, (one * len(arrival), len(channel.tx_gain))),
+        departure=reals(work, (one * len(departure), 3, departure.shape[2])),
+        arrival=reals(work, (one * len(arrival), 3, arrival.shape[2])),
+    )
+
+
+@internal
+def _add_grad_gains(
+    channel: PackedChannel,
+    saved: Saved,
+    grad_matrix: Complex,
+    grad_outgoing: Complex,
+    grad_incoming: Complex,
+    grad: Geometry,
+) -> None:
+    """Add g d loss / dg for each gain g. That is conj(grad) Z, over each Z that has g as a factor."""
+    paths, antennas = channel.tx_gain.shape
+    for k in range(len(saved.responses.tx)):
+        tx = saved.responses.tx[k]
+        rx = saved.responses.rx[k]
+        for r in range(len(channel.direct)):
+            for n in range(antennas):
+                entry = _times(tx[r, n], channel.direct[r, n])
+                if r < len(rx):
+                    entry = _times(rx[r, n], entry)
+                grad.direct[r, n] += grad_matrix[r, n].conjugate() * entry
+        for path in range(paths):
+            leg = k * paths + path
+            for n in range(antennas):
+                grad.tx_gain[path, n] += grad_outgoing[leg, n].conjugate() * saved.outgoing[leg, n]
+            for r in range(len(grad.rx_gain)):
+                grad.rx_gain[r, path] += grad_incoming[r, leg].conjugate() * saved.incoming[r, leg]
 
 
 @internal
@@ -217,4 +298,10 @@ _respond = by_class(
 )
 _respond_backward = by_class(
     {RoundAntennas: round_antennas.backward, TwoAngleAntennas: two_angle_antennas.backward}
+)
+_grad_directions = by_class(
+    {
+        RoundAntennas: round_antennas.grad_directions,
+        TwoAngleAntennas: two_angle_antennas.grad_directions,
+    }
 )

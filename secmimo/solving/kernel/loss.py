@@ -24,11 +24,13 @@ from secmimo.solving.kernel.records import (
     Stage,
     Values,
 )
-from secmimo_solvers import callback, chart_maps, dense, lagrangian, lbfgs, memory
+from secmimo_solvers import callback, chart_maps, dense, lagrangian, lbfgs, memory, spacing_penalty
 from secmimo_solvers.arrays import Complex, Real
 from secmimo_solvers.charts import Charts
 from secmimo_solvers.jit import compiled, internal
 from secmimo_solvers.memory import flat, reals
+
+_STIFFEST = 1e5  # of the penalty on antennas that are too close: L-BFGS cannot cope with more
 
 
 class Setup(NamedTuple):
@@ -192,6 +194,13 @@ def _loss_of_design(work: Real, setup: Setup) -> float:
         report.summary.objective[0] = math.inf
         return math.inf
     loss = _augmented_lagrangian(stage, point, report)
+
+    stiffness = min(1 / stage.smoothing, _STIFFEST)
+    crowding = spacing_penalty.penalise(
+        work, charts.spacings, stiffness, point.variables, report.grad_variables
+    )
+    loss += crowding
+    report.summary.objective[0] += 2 * crowding  # what it would cost to part the antennas
 
     if all_values.callback:
         callback.call(all_values.callback, WANTS_GRADIENTS)

@@ -13,6 +13,7 @@ from numba import intp
 from secmimo.links.channel import Channel
 from secmimo.scene.patterns import has_cosine_formula, peak_amplitude
 from secmimo.solving.kernel import pattern_tables
+from secmimo.solving.kernel.movement import Geometry
 from secmimo.variables.design import BORESIGHTS
 from secmimo.variables.space import VariableSpace
 from secmimo_solvers import dense
@@ -140,10 +141,10 @@ def backward(
     _multiply(flat(grad_tx), flat(responses.tx_slopes))
     _multiply(flat(grad_rx), flat(responses.rx_slopes))
 
-    directions, _, tx_antennas = antennas.departure.shape
+    tx_directions, _, tx_antennas = antennas.departure.shape
     for axis in range(3):
         along_axis = reals(work, (tx_antennas,))
-        for i in range(directions):
+        for i in range(tx_directions):
             for n in range(tx_antennas):
                 along_axis[n] += grad_tx[i, n] * antennas.departure[i, axis, n]
         for n in range(tx_antennas):
@@ -151,6 +152,27 @@ def backward(
         for r in range(len(grad_rx)):
             total = dense.overlap(grad_rx[r], antennas.arrival[r, axis])
             grad_boresights[3 * (tx_antennas + r) + axis] += total
+
+
+@internal
+def grad_directions(
+    antennas: RoundAntennas, responses: RoundResponses, variables: Real, grad: Geometry
+) -> None:
+    """Write (grad g) g' boresight as the gradient for each direction. Call it before `backward`."""
+    boresights = variables[antennas.start :]
+    tx_directions, tx_antennas = responses.tx_slopes.shape
+    for i in range(tx_directions):
+        for n in range(tx_antennas):
+            grad_cosine = responses.tx[0, i, n] * responses.tx_slopes[i, n]
+            for axis in range(3):
+                grad.departure[i, axis, n] = grad_cosine * boresights[3 * n + axis]
+
+    rx_antennas, rx_directions = responses.rx_slopes.shape
+    for r in range(rx_antennas):
+        for i in range(rx_directions):
+            grad_cosine = responses.rx[0, r, i] * responses.rx_slopes[r, i]
+            for axis in range(3):
+                grad.arrival[r, axis, i] = grad_cosine * boresights[3 * (tx_antennas + r) + axis]
 
 
 @internal
@@ -171,13 +193,13 @@ def _write_cosines(
         tx: (directions, N) for the transmit antennas' cosines.
         rx: (Rr, directions) for those of the receivers' antennas. It must hold zeros.
     """
-    directions, _, tx_antennas = antennas.departure.shape
+    tx_directions, _, tx_antennas = antennas.departure.shape
     # With the axes first, the loops over the antennas use vector instructions.
     by_axis = reals(work, (3, tx_antennas))
     for n in range(tx_antennas):
         for axis in range(3):
             by_axis[axis, n] = boresights[3 * n + axis]
-    for i in range(directions):
+    for i in range(tx_directions):
         u = antennas.departure[i]
         for n in range(tx_antennas):
             tx[i, n] = u[0, n] * by_axis[0, n] + u[1, n] * by_axis[1, n] + u[2, n] * by_axis[2, n]

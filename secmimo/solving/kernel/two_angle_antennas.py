@@ -13,6 +13,7 @@ import numpy as np
 from secmimo.links.two_angle_channel import COMPONENTS, TwoAngleChannel
 from secmimo.scene.pattern_content import same_pattern
 from secmimo.solving.kernel import pattern_tables
+from secmimo.solving.kernel.movement import Geometry
 from secmimo.variables.design import BORESIGHTS, ROLLS
 from secmimo.variables.space import VariableSpace
 from secmimo_solvers import dense
@@ -33,8 +34,8 @@ class TwoAngleAntennas(NamedTuple):
     Attributes:
         boresights_start: The place of the boresights in the flat vector of the variables.
         rolls_start: The place of the rolls.
-        departure: (N, lines of sight + L, 3) the directions at the transmit antennas.
-        arrival: (Rr, T, 3) the directions at the receivers' antennas, T = lines of sight + L.
+        departure: (lines of sight + L, 3, N) the directions at the transmit antennas.
+        arrival: (Rr, 3, T) the directions at the receivers' antennas, T = lines of sight + L.
         dyads: (Rr, 1 + L, 3, 3) that of all lines of sight, and then those of the paths.
         matched: (Rr,) 1 for a matched link, and 0 for a polarised one.
         upright: (components, R, T) the responses of the listeners that do not turn.
@@ -71,8 +72,8 @@ def pack(channel: TwoAngleChannel, space: VariableSpace, tables: Real | None) ->
     return TwoAngleAntennas(
         boresights_start=space.entries[BORESIGHTS.name].start,
         rolls_start=space.entries[ROLLS.name].start,
-        departure=departure.swapaxes(0, 1).copy(),
-        arrival=arrival.copy(),
+        departure=departure.swapaxes(1, 2).copy(),
+        arrival=arrival.swapaxes(1, 2).copy(),
         dyads=np.concatenate([channel.direct_dyads, channel.path_dyads], axis=1),
         matched=channel.matched.astype(float),
         upright=np.moveaxis(upright, -1, 0).copy(),
@@ -89,6 +90,7 @@ class TwoAngleResponses(NamedTuple):
         rx: (components, R, T).
         tx_jets: (N, directions, 4, components).
         rx_jets: (Rr, T, 4, components).
+        rx_fields: (Rr, T, 3) the receivers' field vectors before their dyads.
         frames: (N + Rr, 3, 3) each element's x, y and z axes as rows, in its array's axes.
     """
 
@@ -96,6 +98,7 @@ class TwoAngleResponses(NamedTuple):
     rx: Complex
     tx_jets: Complex
     rx_jets: Complex
+    rx_fields: Complex
     frames: Real
 
 
@@ -104,12 +107,13 @@ def forward(
     antennas: TwoAngleAntennas, work: Real, variables: Real, smoothing: float
 ) -> TwoAngleResponses:
     """The responses along all directions. The tables have no kink, so `smoothing` is not used."""
-    tx_antennas, tx_directions, _ = antennas.departure.shape
-    rx_antennas, rx_directions, _ = antennas.arrival.shape
+    tx_directions, _, tx_antennas = antennas.departure.shape
+    rx_antennas, _, rx_directions = antennas.arrival.shape
     tx = complexes(work, (COMPONENTS, tx_directions, tx_antennas))
     rx = complexes(work, antennas.upright.shape)
     tx_jets = complexes(work, (tx_antennas, tx_directions, 4, COMPONENTS))
     rx_jets = complexes(work, (rx_antennas, rx_directions, 4, COMPONENTS))
+    rx_fields = complexes(work, (rx_antennas, rx_directions, 3))
     frames = reals(work, (tx_antennas + rx_antennas, 3, 3))
     for a in range(len(frames)):
         boresight = variables[antennas.boresights_start + 3 * a :]
@@ -117,7 +121,7 @@ def forward(
 
     for n in range(tx_antennas):
         table = antennas.tables[antennas.table_of_antenna[n]]
-        _write_jets(work, table, frames[n], antennas.departure[n], tx_jets[n])
+        _write_jets(work, table, frames[n], antennas.departure[:, :, n], tx_jets[n])
         for i in range(tx_directions):
             for k in range(COMPONENTS):
                 tx[k, i, n] = tx_jets[n, i, _VALUE, k]
@@ -125,12 +129,15 @@ def forward(
     dense.assign(rx, 1.0, antennas.upright)
     for r in range(rx_antennas):
         table = antennas.tables[antennas.table_of_antenna[tx_antennas + r]]
-        _write_jets(work, table, frames[tx_antennas + r], antennas.arrival[r], rx_jets[r])
+        _write_jets(work, table, frames[tx_antennas + r], antennas.arrival[r].T, rx_jets[r])
+        for i in range(rx_directions):
+            for axis in range(3):
+                rx_fields[r, i, axis] = rx_jets[r, i, _VALUE, axis]
         _into_tx_axes(antennas.dyads[r], antennas.matched[r], rx_jets[r])
         for i in range(rx_directions):
             for k in range(COMPONENTS):
                 rx[k, r, i] = rx_jets[r, i, _VALUE, k]
-    return TwoAngleResponses(tx, rx, tx_jets, rx_jets, frames)
+    return TwoAngleResponses(tx, rx, tx_jets, rx_jets, rx_fields, frames)
 
 
 @internal
@@ -167,6 +174,66 @@ def backward(
         grad_boresight[0] += twist * boresight[1]
         grad_boresight[1] -= twist * boresight[0]
         grad_variables[antennas.rolls_start + a] += about_z
+
+
+@internal
+def grad_directions(
+    antennas: TwoAngleAntennas, responses: TwoAngleResponses, variables: Real, grad: Geometry
+) -> None:
+    """Write the gradient for each direction. The responses must hold their own gradients."""
+    tx_directions, _, tx_antennas = antennas.departure.shape
+    for n in range(tx_antennas):
+        for i in range(tx_directions):
+            grads = responses.tx[:, i, n]
+            jet = responses.tx_jets[n, i]
+            out = grad.departure[i, :, n]
+            for axis in range(3):
+                _add_spin(jet[_VALUE], axis, grads[axis].conjugate(), out)
+            _into_grad_direction(grads, jet, responses.frames[n], antennas.departure[i, :, n], out)
+
+    rx_antennas, _, rx_directions = antennas.arrival.shape
+    lines_of_sight = rx_directions - (antennas.dyads.shape[1] - 1)
+    for r in range(rx_antennas):
+        frame = responses.frames[tx_antennas + r]
+        for i in range(rx_directions):
+            grads = responses.rx[:, r, i]
+            dyad = antennas.dyads[r, max(0, 1 + i - lines_of_sight)]
+            out = grad.arrival[r, :, i]
+            for axis in range(3):
+                for k in range(3):
+                    weight = dyad[axis, k] * grads[k].conjugate()
+                    _add_spin(responses.rx_fields[r, i], axis, weight, out)
+            _into_grad_direction(
+                grads, responses.rx_jets[r, i], frame, antennas.arrival[r, :, i], out
+            )
+
+
+@internal
+def _add_spin(field: Complex, axis: int, weight: complex, spin: Real) -> None:
+    """Add to `spin` (3,) the slopes of Re(weight field[axis]) for turns of the field vector alone."""
+    following = (axis + 1) % 3
+    last = (axis + 2) % 3
+    spin[following] += (weight * field[last]).real
+    spin[last] -= (weight * field[following]).real
+
+
+@internal
+def _into_grad_direction(grads: Complex, jet: Complex, frame: Real, u: Real, spin: Real) -> None:
+    """Overwrite `spin` (3,) with the gradient for the direction u.
+
+    To turn the element and u together only turns the field vector. So the slopes for a turn of u
+    alone are the spin less the element's torque, and the gradient is those slopes cross u.
+    """
+    for about in range(3):
+        torque = 0.0
+        for k in range(COMPONENTS):
+            torque += (grads[k].conjugate() * jet[_ABOUT_X + about, k]).real
+        for axis in range(3):
+            spin[axis] -= torque * frame[about, axis]
+    x, y, z = spin
+    spin[0] = y * u[2] - z * u[1]
+    spin[1] = z * u[0] - x * u[2]
+    spin[2] = x * u[1] - y * u[0]
 
 
 @internal

@@ -62,7 +62,7 @@ class BestResponses:
         for name, values in self._search.variables_of(point).items():
             group = self._search.space.groups[name]
             others = group.options(self._rng, values)
-            if len(others):
+            if len(others) and group.free_panels.any():
                 others = group.where(group.free, others, values)
                 found.append(_Options(group, np.concatenate([values[None], others])))
         return found

@@ -260,7 +260,9 @@ class LocalSearch:
         packed = self.packed
         if matrix is None and not (self.variables_move or hold_variables):
             matrix = self.matrix(self.variables_of(point))
-        packed_channel = self._packed_channel if matrix is None else channel.pack_constant(matrix)
+        packed_channel = (
+            self.channel_for(point) if matrix is None else channel.pack_constant(matrix)
+        )
         only_signal_moves = hold_variables or matrix is not None
         charts = NO_CHARTS if only_signal_moves else self._charts
 
@@ -327,6 +329,19 @@ class LocalSearch:
             grad_received=np.zeros(point.received.shape, complex),
             grad_variables=np.zeros(point.variables.size),
         )
+
+    def channel_for(self, point: Point) -> PackedChannel:
+        """The channel for one run from this point.
+
+        The kernel follows a moving antenna's legs alone. If more follows it, such as the pattern of
+        an eavesdropper, the channel is packed anew at the start of each run.
+        """
+        usual = self._packed_channel
+        movement = self.packed.channel.movement
+        if movement is None or movement.rebuild is None:
+            return channel.with_own_geometry(usual)
+        moved = self.packed.channel.at(self.variables_of(point))
+        return channel.pack(moved, self.space, usual.antennas.tables)
 
     @cached_property
     def _packed_channel(self) -> PackedChannel:

@@ -7,6 +7,7 @@ from typing import Self
 from secmimo.solving.kernel.records import Stage
 from secmimo.solving.search.local import LocalSearch
 from secmimo.solving.search.stages import ROUGH
+from secmimo.variables.design import POSITIONS
 
 _SMALL_ARRAY = 8  # transmit antennas, at most, for which the basins are many and narrow
 
@@ -20,7 +21,8 @@ class Plan:
         with_noise: New starts that have artificial noise.
         perturbed: Copies of the best point with some variables moved.
         finalists: The best starts, which get a longer run.
-        descents: The best finalists, which go on by best responses, from the second round on.
+        descents: The best finalists, which go on by best responses,
+        rounds_before_descents: after this many rounds without.
         silenced: Copies of the winner without one of its separate messages.
         sharp: Copies of the winner in a sharp basin, if any group of variables knows of one.
         agreeing: The search ends when this many new starts have reached the best score,
@@ -35,6 +37,7 @@ class Plan:
     perturbed: int = 0
     finalists: int
     descents: int = 0
+    rounds_before_descents: int = 1
     silenced: int = 4
     sharp: int = 2
     agreeing: int
@@ -72,6 +75,18 @@ SMALL_ARRAY = Plan(
 )
 """Too few antennas to null digitally: the basins are many and narrow, but cheap to try."""
 
+MOVABLE = Plan(
+    fresh=4,
+    with_noise=1,
+    perturbed=2,
+    finalists=6,
+    descents=6,
+    rounds_before_descents=0,
+    agreeing=4,
+    patience=2,
+)
+"""Antennas that move have a basin every wavelength, so a start counts only after its descent."""
+
 SIGNAL_ONLY = Plan(fresh=3, finalists=3, agreeing=2, patience=1)
 """No variable moves, and the signal alone has few basins."""
 
@@ -85,4 +100,6 @@ def choose_plan(search: LocalSearch) -> Plan:
         return UNDER_ERRORS if search.variables_move else replace(UNDER_ERRORS, perturbed=0)
     if not search.variables_move:
         return SIGNAL_ONLY
+    if POSITIONS in search.space:
+        return MOVABLE
     return SMALL_ARRAY if search.model.antennas <= _SMALL_ARRAY else USUAL

@@ -20,7 +20,6 @@ from secmimo_solvers.arrays import Mask, Real, energy
 
 _STATIONARY = 5e-3  # safely below the residual that the orchestrator calls converged
 _RUN_TOLERANCE = 1e-3  # of the gradient in one run: safely below that again
-_DECLARED_TOLERANCE = 1e-5  # for a user's variables, of which a weak one leaves little gradient
 _SIGNAL_TOLERANCE = 1e-5  # of the last solve for the signal, which is cheap and sets the duals
 _NEARLY_FEASIBLE = 1e-4  # an excess that costs no visible rate to remove
 _NO_GAIN = 1e-6  # in one run, at which a kink in a user's term will not let the residual fall
@@ -153,7 +152,7 @@ def _repeat_stage(
     """Run a stage again and again, in place, until the point is stationary and nearly feasible."""
     all_limits = np.ones(point.multipliers.size, bool)
     excess = objective = math.inf
-    tolerance = _DECLARED_TOLERANCE if search.space.declared else _RUN_TOLERANCE
+    tolerance = min(group.final_tolerance for group in search.space)
     for _ in range(max_runs):
         report = search.run(point, stage, max_evaluations, tolerance)
         previous_excess = excess

@@ -58,7 +58,8 @@ def _move_inside(search: LocalSearch, point: Point, margin: float) -> None:
 
 def into_allowed_sets(search: LocalSearch, point: Point) -> None:
     """Bring the variables inside those bounds of their sets that only a penalty has held."""
-    if not search.packed.charts.half_spaces.start.size:
+    charts = search.packed.charts
+    if not (charts.half_spaces.start.size or charts.spacings.start.size):
         return
     for name, values in search.variables_of(point).items():
         group = search.space.groups[name]

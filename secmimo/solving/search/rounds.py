@@ -12,8 +12,9 @@ from secmimo.solving.search.best_response import BestResponses
 from secmimo.solving.search.candidates import Candidates
 from secmimo.solving.search.local import LocalSearch
 from secmimo.solving.search.plans import choose_plan
+from secmimo.solving.search.relocation import Relocation
 from secmimo.solving.search.stages import FINE, MEDIUM, ROUGH
-from secmimo.variables.design import Design
+from secmimo.variables.design import BORESIGHTS, POSITIONS, Design
 from secmimo_solvers import threads
 from secmimo_solvers.arrays import Index, Real
 from secmimo_solvers.multistart import Tally, margin
@@ -64,6 +65,7 @@ class Rounds:
         self._search = search
         self._candidates = Candidates(search, rng)
         self._responses = BestResponses(search, rng)
+        self._relocation = Relocation(search, rng) if POSITIONS in search.space else None
         self._plan = choose_plan(search).scaled(effort)
         self._tally = Tally()
         self._rounds = 0
@@ -84,7 +86,7 @@ class Rounds:
     def improve(self, best: Point) -> Point:
         """One round between the best point so far and new candidates. Returns the winner."""
         plan = self._plan
-        descends = self._rounds > 0 and plan.descents > 0
+        descends = self._rounds >= plan.rounds_before_descents
         new_starts = self._new_starts(best)
         starts = new_starts + [self._candidates.perturbed(best) for _ in range(plan.perturbed)]
         rough_scores = self._trials(starts, plan.stage, plan.max_evaluations)
@@ -116,13 +118,12 @@ class Rounds:
     def _descend(self, point: Point, score: float) -> tuple[Point, float]:
         """Best responses, each followed by a short ascent, until two in a row gain nothing.
 
-        More transmit panels move after a gain, and fewer after a failure. The receivers move in
-        every third step, and after a failure.
+        More transmit panels turn after a gain, and fewer after a failure.
         """
         share = _FIRST_SHARE
         failures = 0
         for step in range(_MOST_RESPONSES):
-            moved = self._responses.step(point, share, receivers=step % 3 == 0 or failures > 0)
+            moved = self._respond(point, step, share, has_failed=failures > 0)
             reached = -math.inf
             if (moved.variables != point.variables).any():
                 reached = self._search.trial(moved, MEDIUM, _AFTER_RESPONSE)
@@ -139,6 +140,16 @@ class Rounds:
             if failures == 2:
                 break
         return point, score
+
+    def _respond(self, point: Point, step: int, share: float, *, has_failed: bool) -> Point:
+        """One step of a descent. If antennas can both turn and move, they do so in turn.
+
+        The receivers turn in every third step, and after a failure.
+        """
+        can_turn = self._search.space[BORESIGHTS].free_panels.any()
+        if self._relocation is not None and (step % 2 == 0 or not can_turn):
+            return self._relocation.step(point)
+        return self._responses.step(point, share, receivers=step % 3 == 0 or has_failed)
 
     def _try_fewer_messages(self, winner: Point, score: float) -> tuple[Point, float]:
         """The winner and its score, or those of a better copy that leaves one message out."""
