@@ -9,6 +9,7 @@ import errors
 import extensions
 import goals
 import heuristics
+import movable
 import quality
 import release
 import search
@@ -35,6 +36,8 @@ PARTS = {
         terms.against_slsqp,
         surfaces.against_relaxation,
         surfaces.large_surfaces,
+        movable.against_grid_search,
+        movable.many_movable_antennas,
         goals.against_alternating,
         goals.many_users,
         errors.robust,

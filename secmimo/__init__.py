@@ -26,6 +26,7 @@ from secmimo.solving.blocks.frank_wolfe import FrankWolfe
 from secmimo.solving.blocks.joint import JointAscent
 from secmimo.solving.blocks.linear import MaximumRatio, ZeroForcing
 from secmimo.solving.blocks.multistart import MultiStart
+from secmimo.solving.blocks.position_search import PositionSearch
 from secmimo.solving.blocks.qcqp import QcqpBeamforming
 from secmimo.solving.blocks.riemannian import RiemannianGradient
 from secmimo.solving.blocks.split import SplitAscent
@@ -103,6 +104,7 @@ __all__ = [
     "Paths",
     "PerAntennaPower",
     "Phases",
+    "PositionSearch",
     "Problem",
     "QcqpBeamforming",
     "Result",

@@ -26,7 +26,7 @@ from secmimo.report.evaluation import evaluate
 from secmimo.scene.nodes import Array
 from secmimo.scene.patterns import Pattern, has_cosine_formula
 from secmimo.statement.problem import Problem
-from secmimo.variables.design import Design
+from secmimo.variables.design import POSITIONS, Design
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Real
 
@@ -177,6 +177,9 @@ def _check_single_antennas(problem: Problem) -> Pattern:
     for array in [problem.transmitter, *listeners]:
         if isinstance(array, Array) and (array.pattern or array.max_zenith is not None):
             raise InputError("problem: the SISO analysis needs one pattern and one zenith limit")
+
+    if POSITIONS in problem.model.space:
+        raise InputError("problem: the SISO analysis needs antennas that do not move")
 
     pattern = problem.pattern
     if not isinstance(pattern, Pattern) or not has_cosine_formula(pattern) or pattern.floor:

@@ -219,6 +219,7 @@ def _default_problems() -> dict[str, Problem]:
         "more streams than rank": replace(base, streams=3),
         "another objective": replace(base, objective=Maximise(lambda x: x.receiver_rates)),
         "separate messages": replace(small, receivers=2, streams=1, messages="separate").draw(4),
+        "antennas that move": replace(small, move_within=(0.2, 0.1, 0)).draw(5),
         "no eavesdropper": replace(base, eavesdroppers=[]),
         "given channels": given(receiver, eavesdropper),
         "twin receivers": given([receiver, receiver], eavesdropper),

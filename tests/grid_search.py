@@ -39,7 +39,7 @@ def water_filling(matrix, power):
 
 
 def solve(problem, seed=0):
-    """The best rate of six starts, from each of which one antenna at a time takes its best point."""
+    """The best rate of six starts, after one antenna at a time has taken its best point."""
     paths = problem.receivers[0].link
     side = problem.transmitter.move_within[0]
     axis = np.linspace(-side / 2, side / 2, round(side / _GRID) + 1)

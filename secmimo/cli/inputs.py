@@ -12,7 +12,8 @@ from secmimo.io.channels.load import CHANNEL_SUFFIXES, load_channels
 from secmimo.io.fields import read_dbm
 from secmimo.io.objectives import parse_objective, write_objective
 from secmimo.io.scenario import load_problem
-from secmimo.statement.deployment import Deployment
+from secmimo.scene.nodes import Node, link_array, with_array
+from secmimo.statement.deployment import MOVABLE_ENDS, Deployment
 from secmimo.statement.floors import MinSecrecyRate
 from secmimo.statement.objectives import SecrecyRate
 from secmimo.statement.problem import EAVESDROPPING, MESSAGES, Problem
@@ -53,6 +54,7 @@ def read_problem(args: argparse.Namespace, *, seed: int = 0) -> Problem:
     errors = given_flags(args, *_UNCERTAINTY_FLAGS)
     if errors:
         changes["uncertainty"] = replace(problem.uncertainty or Uncertainty(), **errors)
+    changes |= _movable_arrays(args, problem)
 
     if not changes:
         return problem
@@ -92,6 +94,9 @@ def _add_overrides(parser: argparse.ArgumentParser) -> None:
         metavar="X[,Y,...]",
         help="a further floor in bit/s/Hz, for all receivers or for each",
     )
+    add("--move-within", type=_numbers, metavar="X,Y,Z", help="metres: a box to move antennas in")
+    add("--min-spacing", type=float, metavar="X", help="metres between antennas that move")
+    add("--movable", choices=MOVABLE_ENDS, help="the arrays that those two are for (default all)")
     add("--pointing-deg", type=float, metavar="X", help="the rms error of every boresight")
     add("--eavesdropper-error-db", type=float, metavar="X", help="of each eavesdropper's channel")
     add("--receiver-error-db", type=float, metavar="X", help="of each receiver's channel")
@@ -153,6 +158,36 @@ def _load(args: argparse.Namespace, seed: int) -> Problem:
         return load_problem(args.file, power=power, noise=noise, streams=args.streams)
     deployment = Deployment(**given_flags(args, "power_dbm", "noise_dbm", "streams"))
     return deployment.draw(seed)
+
+
+def _movable_arrays(args: argparse.Namespace, problem: Problem) -> dict[str, Any]:
+    """The problem's fields in which `--move-within` and `--min-spacing` change the arrays."""
+    box = given_flags(args, "move_within", "min_spacing")
+    if not box:
+        if args.movable is not None:
+            raise InputError("--movable: needs --move-within or --min-spacing")
+        return {}
+
+    ends = args.movable or "all"
+    arrays = {}
+    if ends != "receivers":
+        arrays["the transmitter"] = problem.transmitter
+    if ends != "transmitter":
+        for k, node in enumerate(problem.receivers):
+            arrays[f"receivers[{k}]"] = link_array(node.link)
+    for name, array in arrays.items():
+        if array is None:
+            flag = as_flag(next(iter(box)))
+            raise InputError(f"{flag}: {name} has no array to move, as a channel is a given matrix")
+
+    changes: dict[str, Any] = {}
+    if ends != "receivers" and problem.transmitter is not None:
+        changes["transmitter"] = replace(problem.transmitter, **box)
+    if ends != "transmitter":
+        changes["receivers"] = [
+            Node(with_array(node.link, **box), node.noise) for node in problem.receivers
+        ]
+    return changes
 
 
 def _objective(args: argparse.Namespace, problem: Problem) -> Objective:

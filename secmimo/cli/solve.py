@@ -23,10 +23,11 @@ from secmimo.statement.problem import Problem
 from secmimo.variables.design import Design
 
 _SCHEME_HELP = (
-    "what may turn, with any method: proposed (default), every antenna; rfoa (receiver with "
+    "what may turn or move: proposed (default), every antenna; rfoa (receiver with "
     "fixed-orientation antennas), only the transmitter's; foa (fixed-orientation antennas), none; "
     "isotropic, none, and without directivity; random, held at random orientations; discrete, "
-    "every antenna, to the nearest of a few directions"
+    "every antenna, to the nearest of a few directions; fpa (fixed-position antennas), none "
+    "moves; fixed, none turns or moves"
 )
 # The flags that name a file to be written, and the suffixes that each allows.
 _OUTPUT_SUFFIXES = {

@@ -16,6 +16,7 @@ of a link that is a user's function are zero in that formula, and come from `fun
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
@@ -44,6 +45,14 @@ class Responses(NamedTuple):
     tx_paths: Any
     rx_direct: Any
     rx_paths: Any
+
+
+class Component(NamedTuple):
+    """One component's part of H: line_of_sight (R, N) + incoming (R, L) @ outgoing (L, N)."""
+
+    line_of_sight: Any
+    incoming: Any
+    outgoing: Any
 
 
 class PatternRun(NamedTuple):
@@ -232,14 +241,20 @@ class Channel(ABC):
         return matrix
 
     def propagated(self, variables: Variables, xp: Any = np) -> Complex:
-        """A new array with the formula at the top of this module, without the functions' rows."""
+        """The formula at the top of this module, with the gains as they are and no functions."""
         matrix = self.fixed
-        for response in self.responses(variables, xp):
-            incoming = self.rx_gain * response.rx_paths
-            outgoing = self.tx_gain * response.tx_paths
-            line_of_sight = self.direct * (response.tx_direct * response.rx_direct)
+        for line_of_sight, incoming, outgoing in self.components(variables, xp):
             matrix = line_of_sight + incoming @ outgoing + matrix
         return matrix
+
+    def components(self, variables: Variables, xp: Any = np) -> Iterator[Component]:
+        """The gains times the antennas' responses, for each component of those."""
+        for response in self.responses(variables, xp):
+            yield Component(
+                line_of_sight=self.direct * (response.tx_direct * response.rx_direct),
+                incoming=self.rx_gain * response.rx_paths,
+                outgoing=self.tx_gain * response.tx_paths,
+            )
 
     @abstractmethod
     def responses(self, variables: Variables, xp: Any = np) -> list[Responses]:

@@ -337,7 +337,7 @@ class Propagation:
         return movement
 
     def _gains_follow_directions(self, listener: _Listener) -> bool:
-        """Whether a listener has gains or dyads that were computed from directions which can move."""
+        """Whether a listener's gains or dyads were computed from directions that can change."""
         if not isinstance(listener.link, Array):
             return False
         if listener.turns:

@@ -1,11 +1,8 @@
-"""What each antenna of one array would add to the channel at other places, all else being fixed.
+"""One antenna's column or row of the channel at many other places, with all else fixed.
 
-An antenna's column of H, or its row, is a sum over its legs. When it moves, each leg's term is
-multiplied by a factor that is the same for every antenna of the array. So one table of factors
-serves them all. The patterns' responses are taken to stay as they are.
+The phases and distances of its legs are exact. The patterns' responses are taken to stay as they
+are. `solving/kernel/sites.py` has the compiled twin.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,88 +12,39 @@ from secmimo.links.movement import move_legs
 from secmimo_solvers.arrays import Complex, Real
 
 
-class SiteTable(NamedTuple):
-    """The vectors `terms[a] @ waves[:, s]` of n antennas at S sites, over T legs.
+def column_at_sites(channel: Channel, variables: Variables, n: int, sites: Real) -> Complex:
+    """(S, R) column n of H, with that transmit antenna at each of the local positions (S, 3).
 
-    Attributes:
-        sites: (S, 3) the antennas' present positions, and then the others.
-        terms: (n, entries, T).
-        waves: (T, S).
-    """
-
-    sites: Real
-    terms: Complex
-    waves: Complex
-
-
-class _Parts(NamedTuple):
-    """H = line_of_sight + sum over the components k of incoming[k] @ outgoing[k]."""
-
-    line_of_sight: Complex
-    incoming: Complex
-    outgoing: Complex
-
-
-def tx_table(channel: Channel, variables: Variables, others: Real, left: Complex) -> SiteTable:
-    """The table of `left @ column` for the transmit antennas.
-
-    Args:
-        channel: At the positions among the variables.
-        others: (G, 3) further local positions.
-        left: (entries, R).
+    The channel must be that at the positions among the variables.
     """
     movement = channel.movement
     assert movement is not None
-    parts = _parts(channel, variables)
-    in_sight = left * parts.line_of_sight.T[:, None]
-    on_paths = np.einsum("kel,kln->nel", left @ parts.incoming, parts.outgoing)
-    return _table(
-        sites=np.concatenate([movement.positions[: channel.antennas], others]),
-        terms=np.concatenate([in_sight, on_paths], axis=2),
-        directions=np.concatenate([channel.direct_departure[:, 0], channel.departure[:, 0]]),
-        curvatures=np.concatenate([movement.direct_curvature[:, 0], movement.tx_curvature[:, 0]]),
-        wavenumber=movement.wavenumber,
-    )
+    moves = (sites - movement.positions[n])[:, None]
+    k = movement.wavenumber
+    direct = move_legs(channel.direct_departure[:, n], movement.direct_curvature[:, n], moves, k)
+    paths = move_legs(channel.departure[:, n], movement.tx_curvature[:, n], moves, k)
+
+    columns = np.zeros((len(sites), len(channel.fixed)), complex)
+    for line_of_sight, incoming, outgoing in channel.components(variables):
+        columns += direct.factors * line_of_sight[:, n]
+        columns += (paths.factors * outgoing[:, n]) @ incoming.T
+    return columns
 
 
-def rx_table(
-    channel: Channel, variables: Variables, rows: slice, others: Real, right: Complex
-) -> SiteTable:
-    """The table of `row @ right` for the antennas of one receiver, which has these rows of H.
+def row_at_sites(channel: Channel, variables: Variables, r: int, sites: Real) -> Complex:
+    """(S, N) row r of H, with that receiving antenna at each of the local positions (S, 3).
 
-    Args:
-        right: (N, entries). The other arguments are those of `tx_table`.
+    The channel must be that at the positions among the variables.
     """
     movement = channel.movement
     assert movement is not None
-    parts = _parts(channel, variables)
-    in_sight = parts.line_of_sight[rows, None] * right.T
-    on_paths = np.einsum("krl,kle->rel", parts.incoming[:, rows], parts.outgoing @ right)
-    first = rows.start
-    return _table(
-        sites=np.concatenate([movement.positions[channel.antennas :][rows], others]),
-        terms=np.concatenate([in_sight, on_paths], axis=2),
-        directions=np.concatenate([channel.direct_arrival[first], channel.arrival[first]]),
-        curvatures=np.concatenate([movement.direct_curvature[first], movement.rx_curvature[first]]),
-        wavenumber=movement.wavenumber,
-    )
+    moves = (sites - movement.positions[channel.antennas + r])[:, None]
+    k = movement.wavenumber
+    direct = move_legs(channel.direct_arrival[r], movement.direct_curvature[r], moves, k)
+    paths = move_legs(channel.arrival[r], movement.rx_curvature[r], moves, k)
 
-
-def _parts(channel: Channel, variables: Variables) -> _Parts:
-    responses = channel.responses(variables)
-    return _Parts(
-        line_of_sight=channel.direct * sum(each.tx_direct * each.rx_direct for each in responses),
-        incoming=np.array([channel.rx_gain * each.rx_paths for each in responses]),
-        outgoing=np.array([channel.tx_gain * each.tx_paths for each in responses]),
-    )
-
-
-def _table(
-    sites: Real, terms: Complex, directions: Real, curvatures: Real, wavenumber: float
-) -> SiteTable:
-    """The table from the terms (n, entries, T) at the present positions, and the first one's legs."""
-    exists = terms.any(axis=(0, 1))
-    moves = sites - sites[0]
-    legs = move_legs(directions[exists, None], curvatures[exists, None], moves, wavenumber)
-    at_present = legs.factors[:, : len(terms)].T
-    return SiteTable(sites, terms[..., exists] / at_present[:, None], legs.factors)
+    rows = np.zeros((len(sites), channel.antennas), complex)
+    for line_of_sight, incoming, outgoing in channel.components(variables):
+        rows += direct.factors * line_of_sight[r]
+        rows += (paths.factors * incoming[r]) @ outgoing
+    return rows

@@ -148,7 +148,7 @@ class Array(ReadOnlyCopies):
         x_steps = x_index - (along_x - 1) / 2  # from the centre
         y_steps = y_index - (along_y - 1) / 2
         spacing = wavelength / 2 if self.spacing is None else self.spacing
-        return spacing * np.stack([x_steps, y_steps, np.zeros(self.size)], axis=1)
+        return np.asarray(spacing * np.stack([x_steps, y_steps, np.zeros(self.size)], axis=1))
 
     def offsets(self, wavelength: float) -> Real:
         """Each element's place (size, 3) relative to `position`, in global axes and metres."""

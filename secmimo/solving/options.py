@@ -10,12 +10,12 @@ from secmimo.solving.blocks.orientation import OrientationBlock
 from secmimo.solving.blocks.variable_ascent import VariableAscent
 from secmimo.solving.methods import method_blocks
 from secmimo.statement.arrays import free_to_roll, free_to_turn
-from secmimo.statement.baselines import held_throughout
+from secmimo.statement.baselines import WITHOUT_MOVEMENT, held_throughout
 from secmimo.statement.idle import GIVEN_MATRICES, Review, review_fields
 from secmimo.statement.orientation import Locked
 from secmimo.statement.problem import Problem
 from secmimo.variables.declared_group import DeclaredGroup
-from secmimo.variables.design import BORESIGHTS, Design
+from secmimo.variables.design import BORESIGHTS, POSITIONS, Design
 from secmimo.variables.updates import Updates
 
 # The options that only some solves read, with the defaults of `solve`.
@@ -92,6 +92,17 @@ def unoptimised_variables(method: str | Sequence[Block], problem: Problem) -> It
             )
 
 
+def unmoved_antennas(method: str | Sequence[Block], problem: Problem, scheme: str) -> Iterator[str]:
+    """A warning if antennas can move under this scheme, but no block will move them."""
+    if POSITIONS not in problem.model.space or scheme in WITHOUT_MOVEMENT:
+        return
+    if not any(Updates.POSITIONS in block.updates for block in _blocks_of(method, problem)):
+        yield (
+            "method: leaves the antennas unmoved, despite their move_within; add the block "
+            'PositionSearch, use method "auto", or choose the scheme "fpa"'
+        )
+
+
 def _may_update(block: Block, group: DeclaredGroup) -> bool:
     if isinstance(block, VariableAscent):
         return block.names is None or group.label in block.names
@@ -132,6 +143,8 @@ def _why_scheme_is_idle(problem: Problem, scheme: str) -> str | None:
         if scheme == "isotropic":
             return None  # it is refused with an error, which needs no warning beside it
         return GIVEN_MATRICES
+    if scheme == "fpa" and POSITIONS not in model.space:
+        return "no array has a move_within, so no antenna moves anyway"
     boresights = model.space[BORESIGHTS]
     if scheme == "discrete" and boresights.codewords and not boresights.free_panels.any():
         return "every antenna that turns has a Codebook already, which leaves none to snap"
@@ -142,6 +155,8 @@ def _why_start_is_idle(problem: Problem, scheme: str, start: str) -> str | None:
     """Why the start "upright" or "random" is the same as "aimed"; None if it is not."""
     model = problem.model
     if start == "random" and any(each.free_panels.any() for each in model.space.declared.values()):
+        return None
+    if start == "random" and POSITIONS in model.space and scheme not in WITHOUT_MOVEMENT:
         return None
     if not model.rotatable:
         return f"it only says where antennas point at first, and {GIVEN_MATRICES}"

@@ -14,15 +14,12 @@ from secmimo.solving.initial import start_design
 from secmimo.solving.orchestrator import Solver
 from secmimo.solving.snapping import limits_on_variables_alone, snap
 from secmimo.solving.starts import first_signal
-from secmimo.statement.baselines import HELD_ARRAYS, scored_on, unmoved
+from secmimo.statement.baselines import HELD_ARRAYS, WITHOUT_MOVEMENT, scored_on, unmoved
 from secmimo.statement.orientation import Locked, select_antennas
 from secmimo.statement.problem import Problem
 from secmimo.variables.design import BORESIGHTS, POSITIONS, ROLLS, Design
 
 SCHEMES = ("proposed", "rfoa", "foa", "isotropic", "random", "discrete", "fpa", "fixed")
-
-# The baselines in which no antenna moves, each with its scheme for the orientations.
-_WITHOUT_MOVEMENT = {"fpa": "proposed", "fixed": "foa"}
 
 
 def run_scheme(
@@ -36,8 +33,8 @@ def run_scheme(
     """The scheme's result, with reports on the caller's own constraints only."""
     if scheme == "proposed":
         return solver(problem, start)
-    if scheme in _WITHOUT_MOVEMENT:
-        turning = _WITHOUT_MOVEMENT[scheme]
+    if scheme in WITHOUT_MOVEMENT:
+        turning = WITHOUT_MOVEMENT[scheme]
         result = run_scheme(turning, unmoved(problem), solver, start, rng, reoptimise)
         return _with_stated_positions(problem, result)
     if not problem.model.rotatable:
@@ -92,8 +89,8 @@ def _with_stated_positions(problem: Problem, result: Result) -> Result:
 
 def posed(scheme: str, problem: Problem) -> Problem:
     """The problem with the antennas locked that the scheme holds upright, or in their places."""
-    if scheme in _WITHOUT_MOVEMENT:
-        return posed(_WITHOUT_MOVEMENT[scheme], unmoved(problem))
+    if scheme in WITHOUT_MOVEMENT:
+        return posed(WITHOUT_MOVEMENT[scheme], unmoved(problem))
     if scheme not in ("rfoa", "foa", "isotropic") or not problem.model.rotatable:
         return problem
     problem = scored_on(scheme, problem)

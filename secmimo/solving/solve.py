@@ -14,7 +14,12 @@ from secmimo.report.result import Result
 from secmimo.solving.blocks.base import Block, State
 from secmimo.solving.certificate import check_certifiable, upper_bound
 from secmimo.solving.methods import method_blocks
-from secmimo.solving.options import optimises_rolls, review_solve, unoptimised_variables
+from secmimo.solving.options import (
+    optimises_rolls,
+    review_solve,
+    unmoved_antennas,
+    unoptimised_variables,
+)
 from secmimo.solving.orchestrator import Orchestrator, Solver
 from secmimo.solving.robust import for_errors, ignoring_errors
 from secmimo.solving.schemes import SCHEMES, from_unmoved, run_scheme
@@ -122,6 +127,7 @@ def _warn_of_doubtful_input(
 ) -> None:
     """Warn the caller of `solve` of probable slips, and of settings that have no effect."""
     doubts = [*slips(problem, scheme), *unoptimised_variables(method, problem)]
+    doubts += unmoved_antennas(method, problem, scheme)
     if optimises_rolls(method, problem):
         doubts += unlimited_rolls(problem, scheme)
     for doubt in doubts:

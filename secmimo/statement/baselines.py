@@ -26,6 +26,9 @@ HELD_ARRAYS = {
 }
 """For each baseline, the arrays that it locks while it solves for the final signal."""
 
+WITHOUT_MOVEMENT = {"fpa": "proposed", "fixed": "foa"}
+"""The baselines in which no antenna moves, each with its scheme for the orientations."""
+
 
 def held_throughout(scheme: str, model: Model) -> Mask:
     """For each antenna of the transmitter and the receivers: whether the scheme never turns it."""
@@ -53,7 +56,7 @@ def unmoved(problem: Problem) -> Problem:
     """The problem in which every antenna stays where its array states it."""
     if POSITIONS not in problem.model.space:
         return problem
-    no_box = {"move_within": None, "min_spacing": None}
+    no_box: dict[str, Any] = {"move_within": None, "min_spacing": None}
     receivers = [Node(with_array(node.link, **no_box), node.noise) for node in problem.receivers]
     transmitter = problem.transmitter and replace(problem.transmitter, **no_box)
     return replace(problem, transmitter=transmitter, receivers=receivers)

@@ -163,6 +163,9 @@ def _review_arrays(problem: Problem) -> Review:
         are_round = [each.is_round for each in rolling if each.field == field]
         if are_round:
             review[f"{field}.max_roll"] = _ROUND if all(are_round) else None
+    for each in turning_arrays(problem):
+        if each.array.min_spacing is not None and each.array.move_within is None:
+            review[f"{each.field}.min_spacing"] = "that array has no move_within"
     for node in problem.eavesdroppers:
         array = link_array(node.link)
         for name in "max_zenith", "max_roll":

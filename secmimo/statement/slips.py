@@ -14,17 +14,20 @@ from secmimo.statement.baselines import held_throughout
 from secmimo.statement.orientation import Codebook, TurnLimit, select_antennas
 from secmimo.statement.problem import Problem
 from secmimo.units import watts_to_dbm
-from secmimo.variables.design import ROLLS
+from secmimo.variables.design import POSITIONS, ROLLS
 from secmimo_solvers import caps
 
 _ROUND = 0.05  # degrees: an angle below pi/2 degrees that is a multiple of this was meant so
 _WATTS_AS_DBM = 1e-3  # a noise power in watts is smaller than this, and a level in dBm never is
+_WIDE_BOX = 8.0  # wavelengths: the literature's boxes are at most about this wide
+_ROOMY_BOX = 4.0  # times the stated array's width: a box within that shows the right unit
 _WEAK_BACK = 0.5  # of the power gain ahead: an antenna with less behind it has a front to turn
 
 
 def slips(problem: Problem, scheme: str) -> Iterator[str]:
     """For each slip in a problem under this scheme: the field, and what was probably meant."""
     yield from _units(problem)
+    yield from _boxes(problem)
     yield from _matrices(problem)
     yield from _facing(problem, scheme)
     yield from _idle_limits(problem)
@@ -64,6 +67,31 @@ def _units(problem: Problem) -> Iterator[str]:
             f"noise_dbm: is {odd[0]:.2g} dBm, which looks like watts; "
             f"did you mean {watts_to_dbm(odd[0]):.0f}?"
         )
+
+
+def _boxes(problem: Problem) -> Iterator[str]:
+    """A box of a metre or more that is many wavelengths wide, and much wider than its array."""
+    if POSITIONS not in problem.model.space:
+        return
+    positions = problem.model.space[POSITIONS]
+    for array in positions.moving:
+        side = array.sides.max()
+        wavelengths = side / problem.wavelength
+        is_wide = side >= 1 and wavelengths > _WIDE_BOX
+        dwarfs_array = side > _ROOMY_BOX * np.ptp(positions.stated[array.rows], axis=0).max()
+        # Whoever multiplied by the wavelength got whole wavelengths, but hardly whole metres.
+        was_converted = _is_half_integer(wavelengths) and not _is_half_integer(side)
+        if is_wide and dwarfs_array and not was_converted:
+            metres = side * problem.wavelength
+            yield (
+                f"{array.name}.move_within: has a side of {side:g} metres, or {wavelengths:.3g} "
+                f"wavelengths; if you meant {side:g} wavelengths, give {metres:.4g}"
+            )
+            return
+
+
+def _is_half_integer(number: float) -> bool:
+    return abs(math.remainder(number, 0.5)) < 1e-9
 
 
 def _matrices(problem: Problem) -> Iterator[str]:

@@ -25,6 +25,7 @@ class VariableGroup(ABC):
 
     Attributes:
         updated_by: What a block declares if it changes these values.
+        has_good_aim: Whether new starts should keep a part of `aim`, or else be wholly random.
         has_unknown_scale: Whether a search must measure the scale of the values, by `rescaled`.
         final_tolerance: The norm of the gradient at which the last runs of a search end.
         panels: Which rows share a value.
@@ -32,6 +33,7 @@ class VariableGroup(ABC):
     """
 
     updated_by: ClassVar[Updates]
+    has_good_aim: ClassVar[bool] = True
     has_unknown_scale: ClassVar[bool] = False
     final_tolerance: ClassVar[float] = 1e-3  # safely below the residual that counts as converged
 

@@ -33,6 +33,13 @@ class MovingArray(NamedTuple):
     sides: Real
     spacing: float
 
+    def widened_pitch(self, pitch: float, most_points: float) -> float:
+        """This pitch in metres, or a wider one that gives `grid` at most so many points."""
+        sides = self.sides[self.sides > 0]
+        while pitch < sides.max() and np.prod(sides / pitch + 1) > most_points:
+            pitch *= 1.1
+        return pitch
+
     def grid(self, pitch: float, margin: float = 0.0) -> Real:
         """Points (G, 3) from face to face of its box, at most `pitch` metres apart.
 
@@ -60,6 +67,7 @@ class Positions(AntennaGroup):
 
     kind = POSITIONS
     updated_by = Updates.POSITIONS
+    has_good_aim = False
     final_tolerance = 1e-5  # without fading, a step of a radian hardly changes a distance
 
     stated: Real
@@ -141,6 +149,6 @@ class Positions(AntennaGroup):
         arrays = [each for each in self.moving if each.spacing]
         return Spacings(
             start=np.array([offset + 3 * each.rows.start for each in arrays], np.intp),
-            count=np.array([each.rows.stop - each.rows.start for each in arrays], np.intp),
+            size=np.array([each.rows.stop - each.rows.start for each in arrays], np.intp),
             distance=np.array([each.spacing for each in arrays]),
         )

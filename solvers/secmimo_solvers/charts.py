@@ -77,12 +77,12 @@ class Spacings(NamedTuple):
 
     Attributes:
         start: (S,) the first entry of a set's points among the variables. Each takes three.
-        count: (S,) of its points.
+        size: (S,) the number of its points.
         distance: (S,) the least between any two of them.
     """
 
     start: Index
-    count: Index
+    size: Index
     distance: Real
 
 

@@ -24,12 +24,15 @@ class Tally:
     """What the rounds of a search have shown so far.
 
     Attributes:
+        agreement: The share of the best score within which a start counts as reaching it, if that
+            is more than the margins.
         best: The best score.
         reached: How many independent starts have reached it.
         near: How many have come near it.
         rounds_without_gain: How many rounds have passed since it last rose.
     """
 
+    agreement: float = 0.0
     best: float = -np.inf
     reached: int = 0
     near: int = 0
@@ -44,8 +47,9 @@ class Tally:
             self.forget_starts()
 
         highest = max(best, self.best)
+        within = max(_REACHED * margin(best), self.agreement * abs(highest))
         for score in independent_scores:
-            if score > highest - _REACHED * margin(best):
+            if score > highest - within:
                 self.reached += 1
             if score > highest - _NEAR * margin(best):
                 self.near += 1

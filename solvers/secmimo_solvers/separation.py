@@ -18,7 +18,7 @@ def least_distance(points: Real) -> float:
     if len(points) < 2:
         return math.inf
     distances, _ = KDTree(points).query(points, k=2)
-    return float(distances[:, 1].min())
+    return float(np.asarray(distances)[:, 1].min())
 
 
 def separated(points: Real, distance: float, lower: Real, upper: Real) -> Real | None:

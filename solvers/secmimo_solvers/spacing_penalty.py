@@ -22,7 +22,7 @@ def penalise(
     """The penalty of all sets of points. Its gradient is added to `grad_variables`."""
     total = 0.0
     for i in range(spacings.start.size):
-        own = slice(spacings.start[i], spacings.start[i] + 3 * spacings.count[i])
+        own = slice(spacings.start[i], spacings.start[i] + 3 * spacings.size[i])
         total += _of_one_set(
             work, spacings.distance[i], stiffness, variables[own], grad_variables[own]
         )
@@ -61,7 +61,7 @@ def _of_one_set(work: Real, distance: float, stiffness: float, points: Real, gra
 
 @internal
 def _widest_axis(points: Real) -> tuple[int, float, float]:
-    """The axis along which the points spread most, their lowest coordinate on it, and the spread."""
+    """The axis along which the points spread most, their lowest coordinate there, the spread."""
     widest = (0, 0.0, -1.0)
     for axis in range(3):
         lowest = math.inf

@@ -33,7 +33,7 @@ def define_axis(name: str, values: Iterable[Any]) -> Axis:
 
 
 def _label_and_position(name: str, value: Any) -> tuple[Label, float | None]:
-    """A value's label, and its position if it is a number or the shape of an array."""
+    """A value's label, and its position if it is a number, the shape of an array or a box."""
     where = f"vary.{name}"
     if isinstance(value, str):
         return value, None
@@ -54,6 +54,9 @@ def _label_and_position(name: str, value: Any) -> tuple[Label, float | None]:
     if name.endswith("shape"):
         along_x, along_y = checks.real(where, value, 2).tolist()
         return f"{along_x:g}x{along_y:g}", along_x * along_y
+    if name == "move_within":
+        sides = checks.real(where, value, 3).tolist()
+        return " x ".join(f"{side:g}" for side in sides), max(sides)
     if name.endswith("distance"):
         nearest, farthest = checks.real(where, value, 2).tolist()
         return f"{nearest:g} to {farthest:g}", None

@@ -170,7 +170,7 @@ def _read_value(key: str, value: object, folder: Path) -> Any:
     """The value of one setting, as the object that `Deployment` or `solve` takes."""
     if key == "constraints":
         return parse_constraints(value, folder=folder)
-    may_be_none = key in _OBJECT_KEYS or "." in key
+    may_be_none = key in (*_OBJECT_KEYS, "move_within", "plane_waves") or "." in key
     if may_be_none and str(value).strip().lower() == "none":
         return None  # for which TOML has no word
     if key in ("pattern", "eavesdropper_pattern"):

@@ -132,6 +132,8 @@ def _blocks_that_can(block: Block, limit: Limit) -> str:
         return "CodebookSearch (method auto)"
     if limit.on_signal and Updates.SIGNAL in block.updates:
         return "QcqpBeamforming (method cvxpy), or method auto,"
+    if Updates.POSITIONS in block.updates:
+        return "PositionSearch, or method auto,"
     if Updates.ORIENTATIONS not in block.updates:
         return "VariableAscent, or method auto,"
     return "FrankWolfe (methods paper and cvxpy), or method auto,"

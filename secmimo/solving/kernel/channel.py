@@ -214,7 +214,7 @@ def _add_grad_gains(
     grad_incoming: Complex,
     grad: Geometry,
 ) -> None:
-    """Add g d loss / dg for each gain g. That is conj(grad) Z, over each Z that has g as a factor."""
+    """Add g d loss / dg for each gain g: the sum of conj(grad) Z over each Z with the factor g."""
     paths, antennas = channel.tx_gain.shape
     for k in range(len(saved.responses.tx)):
         tx = saved.responses.tx[k]

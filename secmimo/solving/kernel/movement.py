@@ -62,7 +62,7 @@ class PackedMovement(NamedTuple):
 class Geometry(NamedTuple):
     """Gains and directions as the rest of the kernel reads them; or a gradient for those.
 
-    The gradient holds, for each gain g, the product g d loss / dg, where conj(g) counts as constant.
+    For each gain g, the gradient holds g d loss / dg, where conj(g) counts as constant.
 
     Attributes:
         direct: (R or 0, N).

@@ -1,8 +1,8 @@
 """One sweep in which each antenna of an array takes its best site: see `search/relocation.py`.
 
-The antenna a at the site s has the vector v = terms[a] @ waves[:, s], a sum over its T legs. `waves`
-holds the legs' gains at each site, and is the same for all antennas of the array. `terms` holds all
-else, with the patterns' responses as they are now. `links/sites.py` has the plain twin of that table.
+The antenna a at the site s has the vector v = terms[a] @ waves[:, s], a sum over its T legs.
+`waves` holds the legs' gains at each site, and is the same for all antennas of the array. `terms`
+holds all else, with the patterns' responses as they are now. `links/sites.py` is the plain twin.
 """
 
 from typing import Any, NamedTuple
@@ -24,6 +24,7 @@ class Sweep(NamedTuple):
         first: Its first antenna's row of the positions; 0 for the transmitter.
         order: (n,) in which its antennas choose.
         sites: (n + G, 3) where they stand, and then G other places.
+        tracks: (n + G,) an antenna may only take a site with its own number here.
         spacing: A site is free if no other antenna is nearer than this.
         mix: (entries, R) takes a column of H to its vector, or (entries, N) a row of H.
         unwanted: The number of a vector's leading entries that count against a site.
@@ -32,6 +33,7 @@ class Sweep(NamedTuple):
     first: int
     order: Index
     sites: Real
+    tracks: Index
     spacing: float
     mix: Complex
     unwanted: int
@@ -61,7 +63,7 @@ def sweep(
     positions = variables[packed.movement.start + 3 * task.first :]
     for antenna in task.order:
         _count(task, antenna, vectors[antenna], -1, gram, blockers)
-        site = _best_site(work, terms[antenna], waves, gram, blockers, task.unwanted, antenna)
+        site = _best_site(work, terms[antenna], waves, gram, blockers, task, antenna)
         _write_vector(terms[antenna], waves, site, vectors[antenna])
         _count(task, site, vectors[antenna], 1, gram, blockers)
         for axis in range(3):
@@ -75,7 +77,7 @@ def _best_site(
     waves: Complex,
     gram: Complex,
     blockers: Index,
-    unwanted: int,
+    task: Sweep,
     present: int,
 ) -> int:
     """The free site with the highest ratio for one antenna, whose terms are (entries, T).
@@ -97,14 +99,14 @@ def _best_site(
                 dense.add_row(at_sites, whitened[entry, leg], waves[leg])
         for site in range(blockers.size):
             of_all[site] += dense.squared(at_sites[site])
-        if entry == unwanted - 1:
+        if entry == task.unwanted - 1:
             dense.assign(of_unwanted, 1.0, of_all)
 
     best = present
     highest = _LEAST_GAIN * (1 + of_all[present]) / (1 + of_unwanted[present])
     for site in range(blockers.size):
         ratio = (1 + of_all[site]) / (1 + of_unwanted[site])
-        if ratio > highest and not blockers[site]:
+        if ratio > highest and not blockers[site] and task.tracks[site] == task.tracks[present]:
             best = site
             highest = ratio
     memory.release(work, mark)
@@ -153,7 +155,7 @@ def _count(
 def _tabulate_transmitter(
     work: Real, packed: PackedChannel, saved: Saved, task: Sweep, terms: Complex, waves: Complex
 ) -> None:
-    """Write the table whose vectors are `mix @ column`. The legs lead to each row, then each path."""
+    """Write the table of `mix @ column`. The legs lead to each row, and then along each path."""
     antennas, entries, _ = terms.shape
     paths = len(packed.tx_gain)
     sight_rows = len(packed.direct)
@@ -181,7 +183,7 @@ def _tabulate_transmitter(
 def _tabulate_receiver(
     work: Real, packed: PackedChannel, saved: Saved, task: Sweep, terms: Complex, waves: Complex
 ) -> None:
-    """Write the table whose vectors are `mix @ row`. The legs come from each column, then each path."""
+    """Write the table of `mix @ row`. The legs come from each column, and then along each path."""
     antennas, entries, legs = terms.shape
     paths, tx_antennas = packed.tx_gain.shape
     first_row = task.first - tx_antennas

@@ -210,7 +210,7 @@ def grad_directions(
 
 @internal
 def _add_spin(field: Complex, axis: int, weight: complex, spin: Real) -> None:
-    """Add to `spin` (3,) the slopes of Re(weight field[axis]) for turns of the field vector alone."""
+    """Add to `spin` (3,) the slopes of Re(weight field[axis]) for turns of the field alone."""
     following = (axis + 1) % 3
     last = (axis + 2) % 3
     spin[following] += (weight * field[last]).real

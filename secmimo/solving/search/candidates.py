@@ -1,6 +1,7 @@
 """The kinds of start that the search tries. Each group of variables draws its own part."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -47,7 +48,8 @@ class Candidates:
             like: Gives the variables that cannot move, and the power.
         """
         share = _OFF_AIM_SHARES[self._rng.integers(len(_OFF_AIM_SHARES))]
-        variables = self._moved(like, self._first_guess, share)
+        shares = {each.name: share if each.has_good_aim else 1 for each in self._search.space}
+        variables = self._moved(like, self._first_guess, shares)
         matrix = self._search.matrix(variables)
         amplitude = self._amplitude(like)
 
@@ -68,10 +70,16 @@ class Candidates:
     def perturbed(self, point: Point) -> Point:
         """The point with some variables moved elsewhere, and a shaken signal."""
         share = self._rng.uniform(*_PERTURBED_SHARES)
-        variables = self._moved(point, self._search.variables_of(point), share)
+        present = self._search.variables_of(point)
+        variables = self._moved(point, present, dict.fromkeys(present, share))
+        return self._search.point(variables, self.shaken(point).signal, point.received)
+
+    def shaken(self, point: Point) -> Point:
+        """A copy of the point whose signal has a random part added, which wakes silent streams."""
         shake = self._relative_amplitudes * self._gaussian(*point.signal.shape)
-        signal = point.signal + _SHAKE * self._amplitude(point) * shake
-        return self._search.point(variables, signal, point.received)
+        copy = point.copy()
+        copy.signal[:] += _SHAKE * self._amplitude(point) * shake
+        return copy
 
     def with_new_noise(self, point: Point) -> Point:
         """The point with new artificial noise towards the eavesdroppers and any other targets."""
@@ -130,11 +138,12 @@ class Candidates:
         shake = _SHAKE * self._amplitude(point) * self._gaussian(*point.signal.shape)
         return self._search.point(variables | moved, point.signal + shake, point.received)
 
-    def _moved(self, like: Point, base: Variables, share: float) -> Variables:
-        """`base` with about this share of each group moved. What is not free is as in `like`."""
+    def _moved(self, like: Point, base: Variables, shares: Mapping[str, float]) -> Variables:
+        """`base` with about its share of each group moved. What is not free is as in `like`."""
         variables = self._search.variables_of(like)
         for name, group in self._search.space.groups.items():
             if group.free_panels.any():
+                share = shares[name]
                 moved = group.perturb(self._rng, base[name], share) if share else base[name]
                 variables[name] = group.where(group.free, moved, variables[name])
         return variables

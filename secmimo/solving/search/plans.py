@@ -26,10 +26,12 @@ class Plan:
         silenced: Copies of the winner without one of its separate messages.
         sharp: Copies of the winner in a sharp basin, if any group of variables knows of one.
         agreeing: The search ends when this many new starts have reached the best score,
+        agreement: or have come within this share of it,
         patience: or after this many rounds without a gain,
         max_rounds: or after this many rounds.
         stage: Of the short run that ranks the starts.
         max_evaluations: Of that run.
+        final_evaluations: Of a finalist's run. Each step of a descent gets half as many.
     """
 
     fresh: int
@@ -41,10 +43,12 @@ class Plan:
     silenced: int = 4
     sharp: int = 2
     agreeing: int
+    agreement: float = 0.0
     patience: int
     max_rounds: int = 20
     stage: Stage = ROUGH
     max_evaluations: int = 40
+    final_evaluations: int = 100
 
     def scaled(self, effort: float) -> Self:
         """The plan with its numbers of starts multiplied by the effort, and rounded up."""
@@ -76,16 +80,30 @@ SMALL_ARRAY = Plan(
 """Too few antennas to null digitally: the basins are many and narrow, but cheap to try."""
 
 MOVABLE = Plan(
-    fresh=4,
-    with_noise=1,
-    perturbed=2,
-    finalists=6,
-    descents=6,
+    fresh=6,
+    perturbed=4,
+    finalists=12,
+    descents=12,
     rounds_before_descents=0,
-    agreeing=4,
-    patience=2,
+    agreeing=6,
+    patience=6,
+    max_evaluations=25,
+    final_evaluations=60,
 )
 """Antennas that move have a basin every wavelength, so a start counts only after its descent."""
+
+MOVABLE_LINK = replace(
+    MOVABLE,
+    fresh=5,
+    with_noise=0,
+    perturbed=0,
+    agreeing=2,
+    agreement=0.01,
+    patience=2,
+    silenced=0,
+    final_evaluations=40,
+)
+"""The same for one link without a null, where best responses are exact: most end within 1%."""
 
 SIGNAL_ONLY = Plan(fresh=3, finalists=3, agreeing=2, patience=1)
 """No variable moves, and the signal alone has few basins."""
@@ -101,5 +119,13 @@ def choose_plan(search: LocalSearch) -> Plan:
     if not search.variables_move:
         return SIGNAL_ONLY
     if POSITIONS in search.space:
-        return MOVABLE
+        return MOVABLE_LINK if _is_plain_link(search) else MOVABLE
     return SMALL_ARRAY if search.model.antennas <= _SMALL_ARRAY else USUAL
+
+
+def _is_plain_link(search: LocalSearch) -> bool:
+    """Whether only the positions and the signal are chosen, for the rate of a lone receiver."""
+    model = search.model
+    others_move = any(each.free_panels.any() for each in model.space if each.name != POSITIONS.name)
+    has_terms = model.load_limits or not model.goal.is_rate or model.channel.functions
+    return len(model.nodes) == 1 and not (others_move or has_terms)

@@ -6,7 +6,7 @@ A receiving antenna contributes a vector v, the signal that it hears. Up to a co
 log det(I + sum v v^H), less the same for only the unwanted entries of v. So the best site for one
 antenna is the one with the highest ratio of two quadratic forms, whatever the objective is.
 
-By the duality of downlink and uplink, a transmit antenna is a receiving one for the loss's gradient.
+By the duality of downlink and uplink, a transmit antenna is one that receives the loss's gradient.
 Its v holds what it would best send, and as unwanted entries its channel to the nulled rows. That is
 exact for one receiver without an eavesdropper, and else a guess that the next run tests.
 """
@@ -39,7 +39,7 @@ class Relocation:
         self._memory = Memory()
         positions: Positions = search.space[POSITIONS]
         self._arrays = positions.moving
-        self._grids = {each.name: _Grid(each, positions.wavelength) for each in self._arrays}
+        self._grids = {each.name: _Grid(each, positions) for each in self._arrays}
 
         # The rows that every message must null, each as the amplitude that may leak there.
         null_weights = search.packed.rows.null_weights[:-1].min(axis=0)
@@ -91,10 +91,12 @@ class Relocation:
     def _sweep(self, point: Point, array: MovingArray, mix: Complex, unwanted: int) -> Complex:
         """Move an array's antennas in the point, and return their vectors (n, entries)."""
         present = self._search.variables_of(point)[POSITIONS.name][array.rows]
+        grid = self._grids[array.name]
         task = sites.Sweep(
             first=array.rows.start,
             order=self._rng.permutation(len(present)),
-            sites=np.concatenate([present, self._grids[array.name].shifted(self._rng)]),
+            sites=np.concatenate([present, grid.shifted(self._rng)]),
+            tracks=grid.tracks,
             spacing=_SQUEEZE * array.spacing,
             mix=mix,
             unwanted=unwanted,
@@ -112,20 +114,32 @@ class Relocation:
 
 
 class _Grid:
-    """Sites over an array's box, among which are some on its faces."""
+    """Sites over an array's box, among which are some on its faces.
 
-    def __init__(self, array: MovingArray, wavelength: float) -> None:
-        self._array = array
-        self._pitch = _PITCH * wavelength
-        while np.prod(array.sides[array.sides > 0] / self._pitch + 3) > _MOST_SITES:
-            self._pitch *= 1.1
+    Antennas that differ in a coordinate which cannot move, as the rows of an array that only slide
+    sideways, are on different tracks. Each track has its own copy of the grid.
+
+    Attributes:
+        tracks: (n + G,) that of each antenna, and then of each site.
+    """
+
+    def __init__(self, array: MovingArray, positions: Positions) -> None:
+        held = np.where(array.sides > 0, 0, positions.stated[array.rows])
+        distinct, track_of_antenna = np.unique(held, axis=0, return_inverse=True)
+        self._pitch = array.widened_pitch(
+            _PITCH * positions.wavelength, _MOST_SITES / len(distinct)
+        )
+        self._half_sides = array.sides / 2
         self._points = array.grid(self._pitch, margin=self._pitch / 2)
+        self._held = distinct[:, None]
+        track_of_site = np.repeat(np.arange(len(distinct)), len(self._points))
+        self.tracks = np.concatenate([track_of_antenna, track_of_site])
 
     def shifted(self, rng: np.random.Generator) -> Real:
         """(G, 3) the sites, all moved by one random share of the pitch."""
-        half_sides = self._array.sides / 2
         points = self._points + self._pitch * (rng.random(3) - 0.5)
-        return np.asarray(np.minimum(np.maximum(points, -half_sides), half_sides))
+        in_box = np.minimum(np.maximum(points, -self._half_sides), self._half_sides)
+        return np.asarray((in_box + self._held).reshape(-1, 3))
 
 
 def _with_same_effect(signal: Complex, pulls: Complex) -> Complex:

@@ -21,8 +21,7 @@ from secmimo_solvers.multistart import Tally, margin
 
 # The most evaluations of a run. Each is about what its purpose needs at the paper's sizes.
 _FIRST_ASCENT = 30
-_FINAL = 100  # of a finalist
-_AFTER_RESPONSE = 50
+_FINAL = 100  # of a rival of the winner
 _INTO_SHARP_BASIN = 150
 
 _MOST_RECALIBRATIONS = 12  # in the first ascent, each of which may cover orders of magnitude
@@ -67,7 +66,7 @@ class Rounds:
         self._responses = BestResponses(search, rng)
         self._relocation = Relocation(search, rng) if POSITIONS in search.space else None
         self._plan = choose_plan(search).scaled(effort)
-        self._tally = Tally()
+        self._tally = Tally(self._plan.agreement)
         self._rounds = 0
 
     @property
@@ -95,7 +94,7 @@ class Rounds:
         if best.multipliers.size:  # or it would be charged less for its limits than the others
             self._search.trial(best, MEDIUM, _FINAL)
         finalists = [best, *(starts[i] for i in chosen)]
-        scores = self._trials(finalists, MEDIUM, _FINAL)
+        scores = self._trials(finalists, MEDIUM, plan.final_evaluations)
         if descends:
             for i in _best_distinct(scores)[: plan.descents]:
                 finalists[i], scores[i] = self._descend(finalists[i], scores[i])
@@ -126,7 +125,7 @@ class Rounds:
             moved = self._respond(point, step, share, has_failed=failures > 0)
             reached = -math.inf
             if (moved.variables != point.variables).any():
-                reached = self._search.trial(moved, MEDIUM, _AFTER_RESPONSE)
+                reached = self._search.trial(moved, MEDIUM, self._plan.final_evaluations // 2)
 
             if reached > score + margin(score) / 10:
                 share = min(1.5 * share, _LARGEST_SHARE)
@@ -148,7 +147,8 @@ class Rounds:
         """
         can_turn = self._search.space[BORESIGHTS].free_panels.any()
         if self._relocation is not None and (step % 2 == 0 or not can_turn):
-            return self._relocation.step(point)
+            # No antenna would move for the sake of a stream that is silent.
+            return self._relocation.step(self._candidates.shaken(point) if has_failed else point)
         return self._responses.step(point, share, receivers=step % 3 == 0 or has_failed)
 
     def _try_fewer_messages(self, winner: Point, score: float) -> tuple[Point, float]:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-import numpy as np
+from typing import Any
+
 from matplotlib.figure import Figure
 
 from secmimo import checks
 from secmimo.experiments.plots.design.boresights import draw_boresights
+from secmimo.experiments.plots.design.positions import draw_positions
 from secmimo.experiments.plots.design.powers import draw_received_powers, draw_sent_powers
 from secmimo.experiments.plots.design.radiation import draw_radiation
 from secmimo.experiments.plots.design.scene import draw_scene
@@ -16,11 +18,13 @@ from secmimo.report.evaluation import design_and_scheme, evaluate
 from secmimo.report.result import Result
 from secmimo.statement.baselines import scored_on
 from secmimo.statement.problem import Problem
-from secmimo.variables.design import Design
+from secmimo.variables.design import POSITIONS, Design
 
 
 def plot_design(problem: Problem, design: Design | Result, path: FilePath | None = None) -> Figure:
     """Draw the scene, the boresights, and the radiation of the signal and the artificial noise.
+
+    If antennas can move, it also shows where they stand in their boxes, for up to four arrays.
 
     Given channel matrices have no geometry: then it draws the power that each antenna sends and
     each node hears.
@@ -51,11 +55,17 @@ def plot_design(problem: Problem, design: Design | Result, path: FilePath | None
 
 
 def _geometry_figure(problem: Problem, design: Design) -> Figure:
-    figure = PaperFigure(figsize=(11, 9.5), layout="constrained")
-    top, bottom = np.ravel(figure.subfigures(2, 1))  # type: ignore[arg-type]
+    heights = [4.75, 4.75]  # inches
+    if POSITIONS in problem.model.space:
+        heights.append(3.5)
+    figure = PaperFigure(figsize=(11, sum(heights)), layout="constrained")
+    rows: Any = figure.subfigures(len(heights), 1, height_ratios=heights)
+    top, middle, *bottom = rows
     draw_scene(top.add_subplot(1, 2, 1, projection="3d"), problem, design)
     draw_boresights(top.add_subplot(1, 2, 2, projection="polar"), problem, design)
-    draw_radiation(bottom, problem, design)
+    draw_radiation(middle, problem, design)
+    if bottom:
+        draw_positions(bottom[0], problem, design)
     return figure
 
 

@@ -64,7 +64,9 @@ def eirp(problem: Problem, design: Design, directions: Real) -> Real:
     """
     transmitter = problem.transmitter
     assert transmitter is not None
-    local_positions = transmitter.offsets(problem.wavelength) @ transmitter.rotation
+    local_positions = design.tx_positions
+    if local_positions is None:
+        local_positions = transmitter.local_positions(problem.wavelength)
     phases = np.exp(2j * np.pi / problem.wavelength * (directions @ local_positions.T))
     steering_rows = phases * _antenna_amplitudes(problem, design, directions)
 

@@ -50,13 +50,27 @@ def draw_scene(axes: Any, problem: Problem, design: Design | Result) -> None:
         for segment in _link_segments(transmitter, node, _PATH_LENGTH * extent):
             axes.plot(*np.transpose(segment), ":", color=MARKERS[role]["color"], linewidth=0.8)
 
-    _draw_arrows(axes, transmitter, design.tx_orientations, "transmitter", extent)
-    for node, boresights in zip(problem.receivers, design.rx_orientations or (), strict=True):
-        array = link_array(node.link)
+    _draw_arrows(
+        axes,
+        _as_moved(transmitter, design.tx_positions),
+        design.tx_orientations,
+        "transmitter",
+        extent,
+    )
+    for k, boresights in enumerate(design.rx_orientations or ()):
+        array = link_array(problem.receivers[k].link)
         if array is not None:
+            array = _as_moved(array, design.rx_positions and design.rx_positions[k])
             _draw_arrows(axes, array, boresights, "receiver", extent)
 
     _label_axes(axes, all_points, margin=_MARGIN * extent)
+
+
+def _as_moved(array: Array, positions: Any) -> Array:
+    """The array with its antennas at a design's local positions, if the design has any."""
+    if positions is None:
+        return array
+    return Array(None, array.position, array.rotation, elements=positions)
 
 
 def _positions_by_role(transmitter: Array, problem: Problem) -> dict[str, Real]:

@@ -39,6 +39,8 @@ _WORDS = {
     "sector_deg": _SettingWords("Sector", unit="degrees"),
     "tilt_deg": _SettingWords("Tilt", unit="degrees"),
     "max_roll_deg": _SettingWords("Maximum roll", unit="degrees"),
+    "move_within": _SettingWords("Side of the region", unit="m"),
+    "min_spacing": _SettingWords("Least spacing", unit="m"),
     "xpr_db": _SettingWords("Cross-polar ratio", unit="dB"),
     "cautious": _SettingWords("Cautious model"),
     "robust": _SettingWords("Robust design"),
