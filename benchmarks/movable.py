@@ -27,12 +27,10 @@ def against_grid_search():
                 problem = grid_search.deployment(antennas, side, snr_db).draw(seed)
                 unmoved = secmimo.solve(problem, scheme="fpa").secrecy_rate
                 by_grid = timed(grid_search.solve, problem, seed)
-                runs.append([(unmoved, 0), by_grid, *(_auto(problem, seed, e) for e in (1, 0.2))])
+                runs.append([(unmoved, 0), by_grid, _auto(problem, seed)])
             (unmoved, _), *means = np.mean(runs, axis=0)
             setup = f"n = {antennas}, A = {side}λ, {snr_db} dB"
-            for name, (rate, seconds) in zip(
-                ["grid search", "`auto`", "`auto`, effort 0.2"], means, strict=True
-            ):
+            for name, (rate, seconds) in zip(["grid search", "`auto`"], means, strict=True):
                 gain = f"{rate / unmoved - 1:.1%}"
                 yield [setup, f"{published:.1%}", name, f"{rate:.3f}", gain, ms(seconds)]
 
@@ -41,8 +39,8 @@ def against_grid_search():
     table(f"The setups of Ma, Zhu and Zhang ({_DRAWS} draws)", header, rows())
 
 
-def _auto(problem, seed, effort):
-    result, seconds = timed(secmimo.solve, problem, seed=seed, effort=effort)
+def _auto(problem, seed):
+    result, seconds = timed(secmimo.solve, problem, seed=seed)
     return result.secrecy_rate, seconds
 
 
@@ -53,6 +51,10 @@ def _least_seconds(function):
         function()
         seconds.append(perf_counter() - began)
     return min(seconds)
+
+
+def _time(seconds):
+    return f"{1e6 * seconds:.0f} µs" if seconds < 1e-3 else ms(seconds)
 
 
 def _costs(shape, side):
@@ -75,7 +77,7 @@ def many_movable_antennas():
     large = _costs((16, 10), side=4 * 10**0.5)
     names = "one step of L-BFGS", "one sweep over the sites", "a whole solve"
     rows = [
-        [name, f"{1e3 * few:.3g} ms", f"{1e3 * many:.4g} ms", f"{many / few:.1f}"]
+        [name, _time(few), _time(many), f"{many / few:.1f}"]
         for name, few, many in zip(names, small, large, strict=True)
     ]
     table(

@@ -72,14 +72,9 @@ class Candidates:
         share = self._rng.uniform(*_PERTURBED_SHARES)
         present = self._search.variables_of(point)
         variables = self._moved(point, present, dict.fromkeys(present, share))
-        return self._search.point(variables, self.shaken(point).signal, point.received)
-
-    def shaken(self, point: Point) -> Point:
-        """A copy of the point whose signal has a random part added, which wakes silent streams."""
         shake = self._relative_amplitudes * self._gaussian(*point.signal.shape)
-        copy = point.copy()
-        copy.signal[:] += _SHAKE * self._amplitude(point) * shake
-        return copy
+        signal = point.signal + _SHAKE * self._amplitude(point) * shake
+        return self._search.point(variables, signal, point.received)
 
     def with_new_noise(self, point: Point) -> Point:
         """The point with new artificial noise towards the eavesdroppers and any other targets."""

@@ -94,14 +94,14 @@ MOVABLE = Plan(
 
 MOVABLE_LINK = replace(
     MOVABLE,
-    fresh=5,
+    fresh=4,
     with_noise=0,
     perturbed=0,
     agreeing=2,
     agreement=0.01,
     patience=2,
-    silenced=0,
-    final_evaluations=40,
+    max_evaluations=8,
+    final_evaluations=24,
 )
 """The same for one link without a null, where best responses are exact: most end within 1%."""
 

@@ -45,11 +45,19 @@ class Relocation:
         null_weights = search.packed.rows.null_weights[:-1].min(axis=0)
         self._nulled = np.diag(null_weights)[null_weights > 0]
 
-    def step(self, point: Point) -> Point:
-        """A copy of the point in which the antennas of each array have taken their best sites."""
+    def step(self, point: Point, *, wake_streams: bool = False) -> Point:
+        """A copy of the point in which the antennas of each array have taken their best sites.
+
+        Args:
+            wake_streams: Whether all streams first get the same power. No antenna would move for
+                the sake of one that is silent.
+        """
         moved = point.copy()
         if self._search.packed.channel.functions:  # their rows have no legs to tabulate
             return moved
+        if wake_streams:
+            messages = moved.signal[: self._model.columns]
+            messages[:] = _with_equal_streams(messages)
         for array in self._arrays:
             if array.rows.start == 0:
                 self._move_transmitter(moved, array)
@@ -140,6 +148,12 @@ class _Grid:
         points = self._points + self._pitch * (rng.random(3) - 0.5)
         in_box = np.minimum(np.maximum(points, -self._half_sides), self._half_sides)
         return np.asarray((in_box + self._held).reshape(-1, 3))
+
+
+def _with_equal_streams(signal: Complex) -> Complex:
+    """The nearest signal of the same power whose singular values are all equal."""
+    left, values, right = np.linalg.svd(signal, full_matrices=False)
+    return np.asarray(math.sqrt(np.mean(values**2)) * left @ right)
 
 
 def _with_same_effect(signal: Complex, pulls: Complex) -> Complex:

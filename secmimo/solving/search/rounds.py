@@ -147,8 +147,7 @@ class Rounds:
         """
         can_turn = self._search.space[BORESIGHTS].free_panels.any()
         if self._relocation is not None and (step % 2 == 0 or not can_turn):
-            # No antenna would move for the sake of a stream that is silent.
-            return self._relocation.step(self._candidates.shaken(point) if has_failed else point)
+            return self._relocation.step(point, wake_streams=has_failed)
         return self._responses.step(point, share, receivers=step % 3 == 0 or has_failed)
 
     def _try_fewer_messages(self, winner: Point, score: float) -> tuple[Point, float]:
