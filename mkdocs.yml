@@ -37,6 +37,7 @@ nav:
       - constraints.md
       - uncertainty.md
       - antennas.md
+      - movable.md
       - methods.md
       - extending.md
       - variables.md

@@ -82,11 +82,14 @@ def inlined(function: F) -> F:
 
 
 @cache
-def load(first_use: Callable[[], None]) -> None:
+def load(first_use: Callable[..., None], **flags: bool) -> None:
     """Read from the cache what a module-level function calls, compiling it elsewhere if need be.
 
     The process that compiles runs other copies of the internal functions than those that read the
     cache. They round differently, so one seed would give two results.
+
+    Args:
+        flags: The function's keywords.
 
     Raises:
         CompilerDisabledError: If NUMBA_DISABLE_JIT is set. The temporary arrays of the compiled
@@ -99,7 +102,7 @@ def load(first_use: Callable[[], None]) -> None:
         )
     try:
         with event.install_listener("numba:compile", _RefuseToCompile()):
-            first_use()
+            first_use(**flags)
         return
     except _NotCached as missing:
         cache_path = missing.function.stats.cache_path
@@ -107,18 +110,18 @@ def load(first_use: Callable[[], None]) -> None:
     is_kept = bool(cache_path) and str(Path(cache_path).parent) != scratch.folder()
     _announce(kept=is_kept)
     if cache_path or scratch.folder():  # or else the other process could hand nothing back
-        _compile_in_another_process(first_use)
-    first_use()  # if that failed, this compiles here, or shows why it cannot
+        _compile_in_another_process(first_use, flags)
+    first_use(**flags)  # if that failed, this compiles here, or shows why it cannot
 
 
-def _compile_in_another_process(first_use: Callable[[], None]) -> None:
+def _compile_in_another_process(first_use: Callable[..., None], flags: dict[str, bool]) -> None:
     """Fill the disk cache with what a module-level function calls. A failure is not reported."""
     statements = [
         "import gc",
         "gc.disable()",  # it would only walk the compiler's many small objects
         f"from {first_use.__module__} import {first_use.__name__} as first_use",
         f"from {shortcuts.__name__} import compile_only",
-        "compile_only(first_use)",
+        f"compile_only(lambda: first_use(**{flags!r}))",
     ]
     command = [sys.executable, "-P", "-c", "; ".join(statements)]
     environment = os.environ | scratch.environment() | {"PYTHONPATH": os.pathsep.join(sys.path)}

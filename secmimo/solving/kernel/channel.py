@@ -16,7 +16,7 @@ import numpy as np
 from secmimo.links.channel import Channel
 from secmimo.links.two_angle_channel import TwoAngleChannel
 from secmimo.solving.kernel import movement, round_antennas, two_angle_antennas
-from secmimo.solving.kernel.movement import NO_MOVEMENT, Geometry, PackedMovement
+from secmimo.solving.kernel.movement import NO_MOVEMENT, Geometry, NoMovement, PackedMovement
 from secmimo.solving.kernel.round_antennas import RoundAntennas
 from secmimo.solving.kernel.two_angle_antennas import TwoAngleAntennas
 from secmimo.variables.space import VariableSpace
@@ -35,7 +35,8 @@ class PackedChannel(NamedTuple):
         tx_gain: (L, N).
         rx_gain: (R, L).
         antennas: What gives the responses.
-        movement: If antennas move, `forward` overwrites the gains and the directions from this.
+        movement: `NO_MOVEMENT`; or a `PackedMovement`, from which `forward` overwrites the gains
+            and the directions.
     """
 
     fixed: Complex
@@ -43,7 +44,7 @@ class PackedChannel(NamedTuple):
     tx_gain: Complex
     rx_gain: Complex
     antennas: RoundAntennas | TwoAngleAntennas
-    movement: PackedMovement
+    movement: Any
 
 
 def pack(channel: Channel, space: VariableSpace, tables: Real | None = None) -> PackedChannel:
@@ -118,12 +119,7 @@ def forward(
     work: Real, channel: PackedChannel, variables: Real, smoothing: float, matrix: Complex
 ) -> Saved:
     """Write the channel matrix H (R, N) at these variables."""
-    if channel.movement.positions.size:
-        departure = channel.antennas.departure
-        arrival = channel.antennas.arrival
-        geometry = Geometry(channel.direct, channel.tx_gain, channel.rx_gain, departure, arrival)
-        movement.forward(work, channel.movement, variables, geometry)
-
+    _move(channel.movement, work, channel, variables)
     responses = _respond(channel.antennas, work, variables, smoothing)
     components = len(responses.tx)
     rows, paths = channel.rx_gain.shape
@@ -163,10 +159,9 @@ def backward(
     grad_incoming = complexes(work, (responses.rx.shape[1], len(saved.outgoing)))
     dense.add_adjoint_product(grad_outgoing, saved.incoming, grad_matrix)
     dense.times_adjoint(grad_incoming, grad_matrix, saved.outgoing)
-    moves = channel.movement.positions.size > 0
-    grad_geometry = _zero_geometry(work, channel, moves)
-    if moves:
-        _add_grad_gains(channel, saved, grad_matrix, grad_outgoing, grad_incoming, grad_geometry)
+    grad_geometry = _grad_gains(
+        channel.movement, work, channel, saved, (grad_matrix, grad_outgoing, grad_incoming)
+    )
 
     for k in range(len(responses.tx)):
         tx = responses.tx[k]
@@ -183,54 +178,8 @@ def backward(
                 grad = _grad_of_factor(grad_incoming[r, leg], channel.rx_gain[r, path])
                 rx[r, column] = _in_type_of(rx[r, column], grad)
 
-    if moves:
-        if channel.direct.size:  # without a placed node, no direction changes
-            _grad_directions(channel.antennas, responses, saved.variables, grad_geometry)
-        movement.backward(work, channel.movement, saved.variables, grad_geometry, grad_variables)
+    _move_backward(channel.movement, work, channel, saved, grad_geometry, grad_variables)
     _respond_backward(channel.antennas, work, responses, grad_variables)
-
-
-@internal
-def _zero_geometry(work: Real, channel: PackedChannel, is_needed: bool) -> Geometry:
-    """Zeros in the shapes of the channel's gains and directions; or else empty arrays."""
-    departure = channel.antennas.departure
-    arrival = channel.antennas.arrival
-    one = 1 if is_needed else 0
-    return Geometry(
-        direct=complexes(work, (one * len(channel.direct), channel.direct.shape[1])),
-        tx_gain=complexes(work, (one * len(channel.tx_gain), channel.tx_gain.shape[1])),
-        rx_gain=complexes(work, (one * len(arrival), len(channel.tx_gain))),
-        departure=reals(work, (one * len(departure), 3, departure.shape[2])),
-        arrival=reals(work, (one * len(arrival), 3, arrival.shape[2])),
-    )
-
-
-@internal
-def _add_grad_gains(
-    channel: PackedChannel,
-    saved: Saved,
-    grad_matrix: Complex,
-    grad_outgoing: Complex,
-    grad_incoming: Complex,
-    grad: Geometry,
-) -> None:
-    """Add g d loss / dg for each gain g: the sum of conj(grad) Z over each Z with the factor g."""
-    paths, antennas = channel.tx_gain.shape
-    for k in range(len(saved.responses.tx)):
-        tx = saved.responses.tx[k]
-        rx = saved.responses.rx[k]
-        for r in range(len(channel.direct)):
-            for n in range(antennas):
-                entry = _times(tx[r, n], channel.direct[r, n])
-                if r < len(rx):
-                    entry = _times(rx[r, n], entry)
-                grad.direct[r, n] += grad_matrix[r, n].conjugate() * entry
-        for path in range(paths):
-            leg = k * paths + path
-            for n in range(antennas):
-                grad.tx_gain[path, n] += grad_outgoing[leg, n].conjugate() * saved.outgoing[leg, n]
-            for r in range(len(grad.rx_gain)):
-                grad.rx_gain[r, path] += grad_incoming[r, leg].conjugate() * saved.incoming[r, leg]
 
 
 @internal
@@ -267,6 +216,89 @@ def _lines_of_sight_backward(direct: Complex, grad_matrix: Complex, tx: Any, rx:
 def _grad_of_factor(grad_z: complex, gain: complex) -> complex:
     """For Z = gain S: the g with d loss = Re(conj(g) dS), from grad_z = d loss / d conj(Z)."""
     return dense.scaled(2.0, grad_z * gain.conjugate())
+
+
+# The steps that only antennas which move need.
+
+
+@internal
+def _write_geometry(
+    legs: PackedMovement, work: Real, channel: PackedChannel, variables: Real
+) -> None:
+    """Overwrite the channel's gains and directions with those at these variables."""
+    geometry = Geometry(
+        direct=channel.direct,
+        tx_gain=channel.tx_gain,
+        rx_gain=channel.rx_gain,
+        departure=channel.antennas.departure,
+        arrival=channel.antennas.arrival,
+    )
+    movement.forward(work, legs, variables, geometry)
+
+
+@internal
+def _geometry_with_grad_gains(
+    legs: PackedMovement,
+    work: Real,
+    channel: PackedChannel,
+    saved: Saved,
+    grads: tuple[Complex, Complex, Complex],
+) -> Geometry:
+    """g d loss / dg for each gain g: the sum of conj(grad Z) Z over each Z with the factor g.
+
+    Args:
+        grads: With respect to the matrix, and to `outgoing` and `incoming` of `saved`.
+    """
+    grad_matrix, grad_outgoing, grad_incoming = grads
+    grad = Geometry(
+        direct=complexes(work, channel.direct.shape),
+        tx_gain=complexes(work, channel.tx_gain.shape),
+        rx_gain=complexes(work, legs.last.gain.shape),
+        departure=reals(work, channel.antennas.departure.shape),
+        arrival=reals(work, channel.antennas.arrival.shape),
+    )
+    paths, antennas = channel.tx_gain.shape
+    for k in range(len(saved.responses.tx)):
+        tx = saved.responses.tx[k]
+        rx = saved.responses.rx[k]
+        for r in range(len(channel.direct)):
+            for n in range(antennas):
+                entry = _times(tx[r, n], channel.direct[r, n])
+                if r < len(rx):
+                    entry = _times(rx[r, n], entry)
+                grad.direct[r, n] += grad_matrix[r, n].conjugate() * entry
+        for path in range(paths):
+            leg = k * paths + path
+            for n in range(antennas):
+                grad.tx_gain[path, n] += grad_outgoing[leg, n].conjugate() * saved.outgoing[leg, n]
+            for r in range(len(grad.rx_gain)):
+                grad.rx_gain[r, path] += grad_incoming[r, leg].conjugate() * saved.incoming[r, leg]
+    return grad
+
+
+@internal
+def _geometry_backward(
+    legs: PackedMovement,
+    work: Real,
+    channel: PackedChannel,
+    saved: Saved,
+    grad: Geometry,
+    grad_variables: Real,
+) -> None:
+    """Add the gradient for the positions. The saved responses must by now hold their gradients."""
+    if channel.direct.size:  # without a placed node, no direction changes
+        _grad_directions(channel.antennas, saved.responses, saved.variables, grad)
+    movement.backward(work, legs, saved.variables, grad, grad_variables)
+
+
+@internal
+def _skip(*arguments: Any) -> None:
+    pass
+
+
+_move = by_class({PackedMovement: _write_geometry, NoMovement: _skip})
+_grad_gains = by_class({PackedMovement: _geometry_with_grad_gains, NoMovement: _skip})
+_move_backward = by_class({PackedMovement: _geometry_backward, NoMovement: _skip})
 
 
 # The steps that differ between real and complex responses, and between the two kinds of antenna.

@@ -12,8 +12,6 @@ moved by its own move less that of the other end.
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from secmimo.links.channel import Channel
 from secmimo.variables.design import POSITIONS
 from secmimo.variables.space import VariableSpace
@@ -39,7 +37,7 @@ class Legs(NamedTuple):
 
 
 class PackedMovement(NamedTuple):
-    """A channel's `Movement` and its legs. All arrays are empty if no antenna moves.
+    """A channel's `Movement` and its legs.
 
     Attributes:
         start: The place of the positions in the flat vector of the variables.
@@ -79,13 +77,16 @@ class Geometry(NamedTuple):
     arrival: Real
 
 
-_NO_LEGS = Legs(np.zeros((0, 0), complex), np.zeros((0, 0, 3)), np.zeros((0, 0)))
-NO_MOVEMENT = PackedMovement(
-    0, 0.0, np.zeros((0, 3)), _NO_LEGS, _NO_LEGS, _NO_LEGS, np.zeros((0, 3, 3))
-)
+class NoMovement(NamedTuple):
+    """In place of a `PackedMovement` if no antenna moves. No code for moving is then compiled."""
+
+    unused: bool = False  # numba cannot tell empty records apart
 
 
-def pack(channel: Channel, space: VariableSpace) -> PackedMovement:
+NO_MOVEMENT = NoMovement()
+
+
+def pack(channel: Channel, space: VariableSpace) -> PackedMovement | NoMovement:
     """The movement of a channel as plain arrays."""
     movement = channel.movement
     if movement is None:
