@@ -198,7 +198,7 @@ def test_the_compiled_table_of_sites_is_the_plain_one(scene):
         all_sites = np.concatenate([variables["positions"][rows], others])
         tracks = np.zeros(len(all_sites), np.intp)
         mix = np.eye(size, dtype=complex)
-        task = sites.Sweep(rows.start, np.arange(count), all_sites, tracks, 0.01, mix, 0)
+        task = sites.SiteSweep(rows.start, np.arange(count), all_sites, tracks, 0.01, mix, 0)
         vectors = np.zeros((count, size), complex)
         moved = point.variables.copy()
         work = np.ones(1 << 18)

@@ -382,3 +382,8 @@ def test_a_problem_that_holds_code_is_not_saved(tmp_path):
         with pytest.raises(InputError, match=message):
             secmimo.save_problem(problem, tmp_path / "scenario.toml")
     assert not list(tmp_path.iterdir())
+
+
+def test_a_deployment_can_still_be_a_key():
+    plain, same = secmimo.Deployment(), secmimo.Deployment()
+    assert len({plain, same, secmimo.Deployment(variables={"v": Variable()})}) == 2

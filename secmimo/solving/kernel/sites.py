@@ -17,7 +17,7 @@ from secmimo_solvers.memory import complexes, indices, reals
 _LEAST_GAIN = 1.002  # the factor on the ratio for which an antenna moves
 
 
-class Sweep(NamedTuple):
+class SiteSweep(NamedTuple):
     """What one array of n antennas is to do.
 
     Attributes:
@@ -41,7 +41,7 @@ class Sweep(NamedTuple):
 
 @compiled
 def sweep(
-    work: Real, packed: PackedChannel, variables: Real, task: Sweep, vectors: Complex
+    work: Real, packed: PackedChannel, variables: Real, task: SiteSweep, vectors: Complex
 ) -> None:
     """Move the array's antennas among the variables, and write their new vectors (n, entries)."""
     antennas, entries = vectors.shape
@@ -77,7 +77,7 @@ def _best_site(
     waves: Complex,
     gram: Complex,
     blockers: Index,
-    task: Sweep,
+    task: SiteSweep,
     present: int,
 ) -> int:
     """The free site with the highest ratio for one antenna, whose terms are (entries, T).
@@ -137,7 +137,7 @@ def _write_vector(terms: Complex, waves: Complex, site: int, vector: Complex) ->
 
 @internal
 def _count(
-    task: Sweep, site: int, vector: Complex, sign: int, gram: Complex, blockers: Index
+    task: SiteSweep, site: int, vector: Complex, sign: int, gram: Complex, blockers: Index
 ) -> None:
     """Add an antenna at a site to the sum of v v^H and to the blockers; with -1, take it away."""
     for i in range(vector.size):
@@ -153,7 +153,7 @@ def _count(
 
 @internal
 def _tabulate_transmitter(
-    work: Real, packed: PackedChannel, saved: Saved, task: Sweep, terms: Complex, waves: Complex
+    work: Real, packed: PackedChannel, saved: Saved, task: SiteSweep, terms: Complex, waves: Complex
 ) -> None:
     """Write the table of `mix @ column`. The legs lead to each row, and then along each path."""
     antennas, entries, _ = terms.shape
@@ -181,7 +181,7 @@ def _tabulate_transmitter(
 
 @internal
 def _tabulate_receiver(
-    work: Real, packed: PackedChannel, saved: Saved, task: Sweep, terms: Complex, waves: Complex
+    work: Real, packed: PackedChannel, saved: Saved, task: SiteSweep, terms: Complex, waves: Complex
 ) -> None:
     """Write the table of `mix @ row`. The legs come from each column, and then along each path."""
     antennas, entries, legs = terms.shape

@@ -100,7 +100,7 @@ class Relocation:
         """Move an array's antennas in the point, and return their vectors (n, entries)."""
         present = self._search.variables_of(point)[POSITIONS.name][array.rows]
         grid = self._grids[array.name]
-        task = sites.Sweep(
+        task = sites.SiteSweep(
             first=array.rows.start,
             order=self._rng.permutation(len(present)),
             sites=np.concatenate([present, grid.shifted(self._rng)]),
