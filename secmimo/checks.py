@@ -304,3 +304,8 @@ def brief(value: object) -> str:
     if len(text) <= _MAX_QUOTED:
         return text
     return text[: _MAX_QUOTED - len("...")] + "..."
+
+
+def outage(value: object) -> float | None:
+    """A probability of missing a value; or None. Below this range, too many samples are needed."""
+    return None if value is None else number("outage", value, 1e-3, 0.5)

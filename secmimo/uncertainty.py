@@ -9,15 +9,15 @@ import numpy as np
 
 from secmimo import checks
 from secmimo.errors import InputError, InputWarning
-from secmimo.model.error_batches import Errors
-from secmimo.model.sampling import ASSESSMENT, DESIGN
+from secmimo.model.under_errors.batches import Errors
+from secmimo.model.under_errors.sampling import ASSESSMENT, DESIGN
 from secmimo.report.assessment import Assessment
 from secmimo.report.evaluation import design_and_scheme
 from secmimo.report.result import Result
 from secmimo.scene.nodes import Array, Node
 from secmimo.statement.baselines import held_upright, scored_on
 from secmimo.statement.power import Leakage
-from secmimo.statement.problem import Problem
+from secmimo.statement.problem import Problem, without_errors
 from secmimo.statement.uncertainty import Ball, Box, Region, Uncertainty, error_fields
 from secmimo.variables.design import Design
 
@@ -65,7 +65,7 @@ def robust_problem(
             )
 
     eavesdroppers = [*problem.eavesdroppers, *moved]
-    return replace(problem, eavesdroppers=eavesdroppers, eavesdropping=criterion, uncertainty=None)
+    return replace(without_errors(problem), eavesdroppers=eavesdroppers, eavesdropping=criterion)
 
 
 def assess(
@@ -90,6 +90,11 @@ def assess(
     """
     checks.instance("problem", problem, Problem)
     uncertainty = _uncertainty_to_assess(problem.uncertainty, region)
+    if uncertainty.bounded:
+        raise InputError(
+            "uncertainty: bounded errors have no probabilities to assess; `evaluate` gives their "
+            "worst case, and replace(uncertainty, bounded=False) draws random ones"
+        )
     count = checks.count("samples", samples, 1, _MAX_SAMPLES)
     seed = uncertainty.seed + checks.count("seed", seed, 0)
 
@@ -103,7 +108,7 @@ def assess(
         )
 
     design, scheme = design_and_scheme(design)
-    model = scored_on(scheme, problem).model
+    model = scored_on(scheme, without_errors(problem)).model
     model.check(design)
     sampler = uncertainty.bind(model, held_upright(scheme, model, design))
     batches = sampler.batches(count, seed, ASSESSMENT)

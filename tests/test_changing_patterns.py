@@ -87,7 +87,7 @@ def test_the_samples_of_one_search_share_a_table_and_the_next_search_has_its_own
     problem = replace(SMALL, pattern=pattern, uncertainty=uncertainty).draw(0)
 
     def tables_of_samples():
-        chunks = LocalSearch(problem).packed.robust_objective._chunks
+        chunks = LocalSearch(problem).packed.sampled_terms[0].compiled.chunks
         return [chunk.channel.antennas.tables for chunk in chunks]
 
     first, second = tables_of_samples()

@@ -157,7 +157,7 @@ def test_the_compiled_objective_and_its_gradient(uncertainty, changes):
     design, move = solve(plain, effort=0).design, support.random_design(plain, 1, columns=1)
     signal = model.signal(design)[:, : model.columns + 1] + 0.05 * model.signal(move)
     variables = model.variables(design)
-    term = LocalSearch(problem).packed.robust_objective
+    term = LocalSearch(problem).packed.sampled_terms[0]
     term.stage = EXACT._replace(smoothing=0.0, temperature=1e-7)
     arrays = model.read(model.design(signal, variables))
     values, backward = term.trace(arrays)

@@ -15,7 +15,7 @@ errors = [  # a field of the uncertainty, the label of its axis, and its values
 ]
 curves = {"robust": {}, "plain": {"robust": False}, "fixed, robust": {"scheme": "foa"}}
 markers = {"robust": "o", "plain": "s", "fixed, robust": "^"}
-deployment = Deployment(uncertainty=Uncertainty())
+deployment = Deployment(uncertainty=Uncertainty(decoding="estimated"))
 
 figure = Figure(figsize=(7, 5.4), layout="constrained")
 panels = figure.subplots(2, 2, sharey=True)

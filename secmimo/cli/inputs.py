@@ -18,7 +18,7 @@ from secmimo.statement.floors import MinSecrecyRate
 from secmimo.statement.objectives import SecrecyRate
 from secmimo.statement.problem import EAVESDROPPING, MESSAGES, Problem
 from secmimo.statement.terms import Objective
-from secmimo.statement.uncertainty import Uncertainty
+from secmimo.statement.uncertainty import DECODING, Uncertainty
 
 FILE_HELP = "a scenario (.json, .toml) or channel matrices (.npz, .mat, .csv)"
 METHOD_HELP = (
@@ -27,7 +27,14 @@ METHOD_HELP = (
 )
 
 # Flags that set the field of `Uncertainty` with the same name.
-_UNCERTAINTY_FLAGS = ("pointing_deg", "eavesdropper_error_db", "receiver_error_db", "outage")
+_UNCERTAINTY_FLAGS = (
+    "pointing_deg",
+    "eavesdropper_error_db",
+    "receiver_error_db",
+    "outage",
+    "bounded",
+    "decoding",
+)
 # Flags that set the key with the same name of one kind of objective, and that kind.
 _OBJECTIVE_OF_FLAG = {"weights": "secrecy_rate", "circuit_power_dbm": "energy_efficiency"}
 
@@ -45,9 +52,13 @@ def read_problem(args: argparse.Namespace, *, seed: int = 0) -> Problem:
     changes = given_flags(args, "eavesdropping", "messages")
     if args.cautious:
         changes["cautious"] = True
+    if args.floor_outage is not None and not args.min_secrecy_rate:
+        raise InputError("--floor-outage: needs --min-secrecy-rate")
     if args.min_secrecy_rate:
+        with checks.located("--floor-"):
+            outage = checks.outage(args.floor_outage)
         with checks.located("--min-secrecy-"):  # the class's messages start with "rate"
-            min_rate = MinSecrecyRate(args.min_secrecy_rate)
+            min_rate = MinSecrecyRate(args.min_secrecy_rate, outage=outage)
         changes["constraints"] = (*problem.constraints, min_rate)
     if given_flags(args, "objective", *_OBJECTIVE_OF_FLAG):
         changes["objective"] = _objective(args, problem)
@@ -94,6 +105,7 @@ def _add_overrides(parser: argparse.ArgumentParser) -> None:
         metavar="X[,Y,...]",
         help="a further floor in bit/s/Hz, for all receivers or for each",
     )
+    add("--floor-outage", type=float, metavar="P", help="how often errors may break that floor")
     add("--move-within", type=_numbers, metavar="X,Y,Z", help="metres: a box to move antennas in")
     add("--min-spacing", type=float, metavar="X", help="metres between antennas that move")
     add("--movable", choices=MOVABLE_ENDS, help="the arrays that those two are for (default all)")
@@ -101,6 +113,8 @@ def _add_overrides(parser: argparse.ArgumentParser) -> None:
     add("--eavesdropper-error-db", type=float, metavar="X", help="of each eavesdropper's channel")
     add("--receiver-error-db", type=float, metavar="X", help="of each receiver's channel")
     add("--outage", type=float, metavar="P", help="design for this outage, and not for the mean")
+    add("--bounded", action="store_true", default=None, help="design for the worst errors")
+    add("--decoding", choices=DECODING, help="whether a receiver knows its true channel")
 
 
 def _add_channel_file_flags(parser: argparse.ArgumentParser) -> None:

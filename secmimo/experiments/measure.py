@@ -1,7 +1,8 @@
 """What a sweep's numbers are: the name and the unit of its objective.
 
 Each solve gives three *quantities*: its "objective", its "secrecy_rate" without errors, which is
-also called promised, and its "delivered_rate", the mean secrecy rate under errors.
+also called promised, and its "delivered_rate", the mean secrecy rate under errors, or the worst if
+they are bounded. If random errors can break a limit, a fourth is the highest "outage" of any.
 """
 
 from collections.abc import Sequence
@@ -20,7 +21,7 @@ from secmimo_solvers.arrays import Real
 
 RATE_UNIT = "bit/s/Hz"
 DBM = "dBm"
-QUANTITIES = ("objective", "secrecy_rate", "delivered_rate")
+QUANTITIES = ("objective", "secrecy_rate", "delivered_rate", "outage")
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,8 @@ class Measure:
         if quantity is None:
             return self.default_quantity
         checks.choice("quantity", quantity, QUANTITIES)
+        if quantity == "outage" and not self.uncertain:
+            raise InputError("quantity: there is no outage, as no curve has an uncertainty")
         if quantity == "objective" and self.goal is None:
             raise InputError(
                 "quantity: the sweep has different objectives, which cannot be compared; "
@@ -62,6 +65,8 @@ class Measure:
         """A quantity's name in tables and plots."""
         if quantity == "objective":
             return self.name
+        if quantity == "outage":
+            return "highest outage of a limit"
         if not self.uncertain:
             return SECRECY_RATE
         if quantity == "secrecy_rate":
@@ -70,6 +75,8 @@ class Measure:
 
     def unit_of(self, quantity: str) -> str:
         """The unit in which a quantity is stored."""
+        if quantity == "outage":
+            return ""
         return self.unit if quantity == "objective" else RATE_UNIT
 
 
@@ -113,8 +120,10 @@ def _measure_of(problem: Problem) -> Measure:
     """The measure of a sweep that has only this problem."""
     goal = problem.model.goal
     uncertainty = problem.uncertainty
-    if uncertainty is None or not goal.counts_rates:
+    if uncertainty is None or problem.model.goal_under_errors is None:
         name = goal.name
+    elif uncertainty.bounded:
+        name = f"worst-case {goal.name}"
     elif uncertainty.outage is None:
         name = f"delivered {goal.name}"
     else:

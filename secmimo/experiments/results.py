@@ -60,8 +60,9 @@ class SweepResults:
 
         Args:
             baseline: The label of a curve; by default the sweep's own choice.
-            quantity: "objective", "secrecy_rate" (without errors) or "delivered_rate" (the mean
-                under them). By default the first, or the last if the objectives differ.
+            quantity: "objective", "secrecy_rate" (without errors), "delivered_rate" (under them)
+                or "outage" (the highest of any limit). By default the objective, or the delivered
+                rate if the objectives differ.
             shared: Use only the draws that every curve solved at that point, and not all those
                 that the curve itself solved.
         """

@@ -21,9 +21,15 @@ Variant: TypeAlias = dict[str, str]
 
 # The objective itself. Its words are a digest, until `contrasting_aspects` makes "objective 2".
 _DEFINITION_ASPECT = "definition"
-# The only aspect of the quantities "secrecy_rate" and "delivered_rate". All others are those of
-# the quantity "objective".
 _RATE_ASPECT = "rate"
+_DELIVERY_ASPECT = "delivery"
+# All other aspects are those of the quantity "objective".
+_ASPECTS_OF_QUANTITY: dict[str, set[str]] = {
+    "secrecy_rate": {_RATE_ASPECT},
+    "delivered_rate": {_RATE_ASPECT, _DELIVERY_ASPECT},
+    "outage": set(),
+}
+_WORST_CASE = "worst case"
 
 
 def variant_of(stated: Problem | Drawing) -> Variant:
@@ -40,9 +46,12 @@ def variant_of(stated: Problem | Drawing) -> Variant:
         if not isinstance(objective, LeastPower | MaxMin):
             variant["messages"] = _messages_words(stated.messages)
 
-    is_of_rates = isinstance(objective, SecrecyRate | MaxMin | EnergyEfficiency)
-    if is_of_rates and stated.uncertainty is not None:
-        variant["statistic"] = _statistic_words(stated.uncertainty.outage)
+    uncertainty = stated.uncertainty
+    if uncertainty is not None:
+        variant[_DELIVERY_ASPECT] = _WORST_CASE if uncertainty.bounded else "mean"
+    if uncertainty is not None and _errors_change_objective(stated):
+        words = _WORST_CASE if uncertainty.bounded else _statistic_words(uncertainty.outage)
+        variant["statistic"] = words
 
     if isinstance(objective, SecrecyRate):
         if objective.weights is not None:
@@ -52,6 +61,12 @@ def variant_of(stated: Problem | Drawing) -> Variant:
     else:
         variant[_DEFINITION_ASPECT] = Fingerprinter().of(objective)
     return variant
+
+
+def _errors_change_objective(stated: Problem | Deployment) -> bool:
+    if isinstance(stated, Problem):
+        return stated.model.goal_under_errors is not None
+    return not isinstance(stated.objective, LeastPower)
 
 
 def contrasting_aspects(variants: Sequence[Variant], curve_count: int) -> list[Variant]:
@@ -72,10 +87,10 @@ def contrasting_aspects(variants: Sequence[Variant], curve_count: int) -> list[V
 
 
 def aspects_for(quantity: str, variant: Variant) -> Variant:
-    """The aspects of a variant that bear on "objective", "secrecy_rate" or "delivered_rate"."""
+    """The aspects of a variant that bear on one of the `QUANTITIES`."""
     if quantity == "objective":
-        return _with_aspects(variant, variant.keys() - {_RATE_ASPECT})
-    return _with_aspects(variant, {_RATE_ASPECT})
+        return _with_aspects(variant, variant.keys() - {_RATE_ASPECT, _DELIVERY_ASPECT})
+    return _with_aspects(variant, _ASPECTS_OF_QUANTITY[quantity])
 
 
 def are_alike(first: Variant, second: Variant) -> bool:

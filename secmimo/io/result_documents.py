@@ -21,9 +21,12 @@ NEWEST_VERSION = max(_VERSION_WITH_VARIABLES, *(kind.file_version for kind in KI
 
 SIGNAL_KEYS = ("precoder", "artificial_noise")
 VECTOR_KEYS = ("secrecy_rates", "receiver_rates", "eavesdropper_rates", "history", "elapsed")
-OPTIONAL_NUMBER_KEYS = ("objective", "residual", "power_dual", "upper_bound")
+OPTIONAL_NUMBER_KEYS = ("objective", "residual", "power_dual", "upper_bound", "worst_rate")
 _LABEL_KEYS = ("objective_name", "objective_unit", "messages", "setting")
 WORD_KEYS = ("status", "method", "scheme", *_LABEL_KEYS)
+
+# The arrays that a constraint's report has under errors, with their shapes.
+_REPORT_ARRAYS = {"outage": (None,), "outage_interval": (None, 2), "worst_slack": (None,)}
 
 _PERCENTILES = (1, 5, 10, 50, 90)  # of the rates under errors, for a reader of the file
 _MOST_CONSTRAINTS = 10**6  # far more than any problem has: it only stops a damaged file
@@ -37,6 +40,9 @@ def evaluation_document(evaluation: Evaluation) -> dict[str, Any]:
     document: dict[str, Any] = {"format_version": _version(evaluation)}
     if evaluation.assessment is not None:
         document["under_errors"] = _summary(evaluation.assessment)
+    if evaluation.worst_rate is not None:
+        document["worst_rate"] = float(evaluation.worst_rate)
+        document["worst_is_proved"] = bool(evaluation.worst_is_proved)
     return document | {
         "secrecy_rate": float(evaluation.secrecy_rate),
         "objective": float(evaluation.objective),
@@ -117,7 +123,12 @@ def _report_document(report: ConstraintReport) -> dict[str, Any]:
     dual = None
     if report.dual is not None and np.isfinite(report.dual).all():
         dual = report.dual.tolist()
-    return {"name": report.name, "slack": report.slack.tolist(), "dual": dual}
+    document = {"name": report.name, "slack": report.slack.tolist(), "dual": dual}
+    for key in (*_REPORT_ARRAYS, "allowed_outage", "worst_is_proved"):
+        value = getattr(report, key)
+        if value is not None:
+            document[key] = np.asarray(value).tolist()
+    return document
 
 
 # Parsing.
@@ -177,6 +188,7 @@ def _parse_optional(fields: Fields) -> dict[str, Any]:
     for key in OPTIONAL_NUMBER_KEYS:
         if key in fields:
             found[key] = checks.number(key, fields[key])
+    found |= fields.given_flags("worst_is_proved")
     if "secrecy_rates" in fields:
         found["secrecy_rates"] = fields.real("secrecy_rates", None)
     if "sampled_rates" in fields:
@@ -196,9 +208,21 @@ def _parse_reports(fields: Fields) -> tuple[ConstraintReport, ...]:
                 name=checks.instance("name", keys["name"], str),
                 slack=keys.real("slack", None),
                 dual=keys.real("dual", None) if "dual" in keys else None,
+                **_parse_under_errors(keys),
             )
         reports.append(report)
     return tuple(reports)
+
+
+def _parse_under_errors(keys: Fields) -> dict[str, Any]:
+    """The fields that a constraint's report has only under errors."""
+    found = keys.given_flags("worst_is_proved")
+    for key, shape in _REPORT_ARRAYS.items():
+        if key in keys:
+            found[key] = keys.real(key, *shape)
+    if "allowed_outage" in keys:
+        found["allowed_outage"] = checks.number("allowed_outage", keys["allowed_outage"], 0, 1)
+    return found
 
 
 def _numbers_by_name(fields: Fields, key: str) -> dict[str, float]:

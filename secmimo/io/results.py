@@ -31,7 +31,7 @@ _DESIGN = (*documents.SIGNAL_KEYS, *_VARIABLES)
 _VECTORS = (*documents.VECTOR_KEYS, "sampled_rates")
 _SCALARS = ("format_version", "secrecy_rate", "seconds", *documents.OPTIONAL_NUMBER_KEYS)
 _WORDS = documents.WORD_KEYS
-_JSON_TEXTS = ("constraints", "violations", "block_seconds", "variables")
+_JSON_TEXTS = ("constraints", "violations", "block_seconds", "variables", "worst_is_proved")
 
 
 def save_result(result: Result, path: FilePath) -> None:

@@ -20,9 +20,10 @@ _NUMBER_KEYS = (
 def parse_uncertainty(value: object, field: str = "uncertainty") -> Uncertainty:
     """An uncertainty from a table of its fields. `field` is the table's name in messages."""
     with table(field, value) as fields:
-        fields.allow(*_NUMBER_KEYS, "region")
+        fields.allow(*_NUMBER_KEYS, "region", "bounded", "decoding")
         region = _parse_region(fields["region"]) if "region" in fields else None
-        return Uncertainty(**fields.given(*_NUMBER_KEYS), region=region)
+        given = fields.given(*_NUMBER_KEYS, "decoding") | fields.given_flags("bounded")
+        return Uncertainty(**given, region=region)
 
 
 def write_uncertainty(uncertainty: Uncertainty) -> dict[str, Any]:
@@ -39,6 +40,10 @@ def write_uncertainty(uncertainty: Uncertainty) -> dict[str, Any]:
         value = getattr(uncertainty, key)
         if value is not None:
             written[key] = _python_number(value)
+    if uncertainty.bounded:  # left out otherwise, so that older releases can read the file
+        written["bounded"] = True
+    if uncertainty.decoding != Uncertainty.decoding:
+        written["decoding"] = uncertainty.decoding
     if region is not None:
         kind = "ball" if isinstance(region, Ball) else "box"
         sizes = {key: _python_number(size) for key, size in vars(region).items()}

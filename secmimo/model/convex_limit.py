@@ -21,11 +21,25 @@ class ConvexLoad(Protocol):
     def load(self, precoder: Any, artificial_noise: Any, channels: Channels) -> Any: ...
 
 
+class _WatchedChannels(Channels):
+    """Channels that note whether any of them is read."""
+
+    were_read = False
+
+    def __getattribute__(self, name: str) -> Any:
+        if name in ("receivers", "eavesdroppers", "to"):
+            self.were_read = True
+        return super().__getattribute__(name)
+
+
 class ConvexLimit(LoadLimit):
     """A user's `SignalConstraint` as a limit.
 
     Outside the domain of its expression, as where `cp.log` has a negative argument, its load is
     infinite.
+
+    Attributes:
+        reads_channels: Whether its expression reads any channel.
     """
 
     def __init__(self, constraint: ConvexLoad, system: System) -> None:
@@ -36,7 +50,9 @@ class ConvexLimit(LoadLimit):
         self.name = type(constraint).__name__
         design = system.design(probe(system, 0).signal, system.space.rest)
         variables = _variables_at(design)
-        load = exact(self._expression(*variables, system.channels(design)))
+        channels = _WatchedChannels(system, system.space.rest)
+        load = exact(self._expression(*variables, channels))
+        self.reads_channels = channels.were_read
         self._check_form(load, variables)
 
         extended = Extended(load)

@@ -5,6 +5,7 @@ Limit
 `-- LoadLimit         load(design) <= limits
     |-- PowerLimit    sums of squares: `SentPower` and `ReceivedPower`
     |-- TermLimit     any function of a view; the kernel also knows `RateFloor` and `PowerFloor`
+    |   `-- ErrorLimit    any of these that must hold under errors, in under_errors/terms.py
     `-- ConvexLimit   a CVXPY expression, in convex_limit.py
 """
 
@@ -53,11 +54,18 @@ class Limit(ABC):
         on_signal: Whether a new signal can break it.
         on_variables: Whether new variables, such as a turn of an antenna, can break it.
         may_place_listeners: Whether it may read the channel to a listener that is not a node.
+        outage: The probability with which errors may break each bound; None if none is stated.
     """
 
     on_signal: bool = True
     on_variables: bool = True
     may_place_listeners: bool = True
+    outage: float | None = None
+
+    @property
+    def nominal(self) -> "Limit":
+        """The limit at the nominal channels."""
+        return self
 
     @abstractmethod
     def slack(self, system: System, design: Design) -> Real:
@@ -192,6 +200,7 @@ class ReceivedPower(PowerLimit):
 
     links: Sequence[Link]
     may_place_listeners: bool = True
+    outage: float | None = None
 
     def load(self, system: System, design: Design) -> Real:
         sent = self._counted_columns(design)
@@ -211,6 +220,7 @@ class TermLimit(LoadLimit):
     term: Term
     limits: Real
     reads: set[Hashable]
+    outage: float | None = None
 
     def __post_init__(self) -> None:
         self.on_signal = not self.reads.isdisjoint(SIGNAL_NAMES)
@@ -238,11 +248,11 @@ class TermLimit(LoadLimit):
         return np.nan_to_num(np.abs(self.term.values(arrays)), posinf=0)
 
 
-def limit_on_term(system: System, term: Term, limits: Real) -> TermLimit:
+def limit_on_term(system: System, term: Term, limits: Real, outage: float | None) -> TermLimit:
     """The limit term <= limits. The term is tried at a random design, to see what it reads."""
     arrays = probe(system, 0)
     term.values(arrays)
-    return TermLimit(term=term, limits=limits, reads=set(arrays))
+    return TermLimit(term=term, limits=limits, reads=set(arrays), outage=outage)
 
 
 class RateFloor(TermLimit):

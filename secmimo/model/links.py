@@ -123,6 +123,11 @@ class Links:
         _, channel = self._other_channels[key]
         return channel
 
+    def is_channel_to(self, channel: Channel, link: Link) -> bool:
+        """Whether `channel_to` made this channel from a link that is equal to this one."""
+        made = self._other_channels.get(_content(link))
+        return made is not None and made[1] is channel
+
     def link_of(self, channel: Channel) -> Link:
         """The link that `channel_to` made this channel from."""
         return next(link for link, each in self._other_channels.values() if each is channel)

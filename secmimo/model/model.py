@@ -11,9 +11,10 @@ from secmimo import checks
 from secmimo.errors import InputError
 from secmimo.model.goal import Goal
 from secmimo.model.limits import Limit, LoadLimit, PowerLimit, TermLimit, VariableLimit
-from secmimo.model.sampling import Sampler
 from secmimo.model.system import System
 from secmimo.model.terms import Term, TermError
+from secmimo.model.under_errors.sampling import Sampler
+from secmimo.model.under_errors.terms import ErrorLimit, ErrorTerm
 from secmimo.model.view_arrays import ViewArrays, arrays_of, probe
 from secmimo.variables.design import Design
 from secmimo.variables.restrictions import Restriction
@@ -29,11 +30,13 @@ class Model(System):
         goal: The objective.
         limits: One for each of the problem's constraints.
         errors: What draws the errors of an uncertain problem; None without an uncertainty.
+        goal_under_errors: The objective over those errors; None if they cannot change it.
     """
 
     goal: Goal
     limits: tuple[Limit, ...]
     errors: Sampler | None = None
+    goal_under_errors: ErrorTerm | None = None
 
     # The limits by their form. Each dictionary's key is the number of the constraint.
 
@@ -57,6 +60,16 @@ class Model(System):
         """The limits on functions of a view, which need not be convex."""
         return self.limits_of_form(TermLimit)
 
+    @cached_property
+    def error_limits(self) -> dict[int, ErrorLimit]:
+        """The limits that must hold under errors."""
+        return self.limits_of_form(ErrorLimit)
+
+    @property
+    def designs_for_errors(self) -> bool:
+        """Whether the objective or any limit is taken under errors."""
+        return self.goal_under_errors is not None or bool(self.error_limits)
+
     def limits_of_form(self, form: type[_Form]) -> dict[int, _Form]:
         """The limits that are instances of this class."""
         return {i: each for i, each in enumerate(self.limits) if isinstance(each, form)}
@@ -64,7 +77,8 @@ class Model(System):
     @cached_property
     def user_terms(self) -> list[Term]:
         """The terms, among the limits and the objective, that the kernel has no twin of."""
-        terms = [limit.term for limit in self.limits if type(limit) is TermLimit]
+        stated = [limit.nominal for limit in self.limits]
+        terms = [limit.term for limit in stated if type(limit) is TermLimit]
         if self.goal.is_function:
             terms.append(self.goal.term)
         return terms
@@ -89,10 +103,11 @@ class Model(System):
         return arrays_of(self, design)
 
     def score(self, design: Design) -> float:
-        """What a solve raises: `nominal_score`, or under errors its mean or percentile."""
-        if self.errors is not None and self.goal.counts_rates:
-            return self.errors.score(design)
-        return self.nominal_score(design)
+        """What a solve raises: `nominal_score`, or its statistic in the design's errors."""
+        term = self.goal_under_errors
+        if term is None:
+            return self.nominal_score(design)
+        return -float(term.statistic(term.values(design))[0])
 
     def nominal_score(self, design: Design) -> float:
         """The objective without errors, with the sign that makes higher better.

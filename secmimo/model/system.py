@@ -89,6 +89,17 @@ class System:
             return True
         return any(group.name in function.reads for function in self.links.functions.values())
 
+    def rows_of_listener(self, channel: Channel) -> slice | None:
+        """If `links.channel_to` made the channel from a node's own link, that node's rows.
+
+        A receiver whose antennas may turn does not count, as that listener's antennas do not.
+        """
+        for index, node in enumerate(self.nodes):
+            may_turn = index < self.listeners.receivers and isinstance(node.link, Array | Paths)
+            if not may_turn and self.links.is_channel_to(channel, node.link):
+                return self.rows[index]
+        return None
+
     # Between a user's design and a solver's arrays.
 
     def signal(self, design: Design) -> Complex:

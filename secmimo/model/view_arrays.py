@@ -100,7 +100,7 @@ class ViewArrays(dict[Hashable, Any]):
             grad_matrix += grads["matrix"] / (2 * system.links.scales[:, None])
         if not RATE_NAMES.isdisjoint(grads):
             matrix = system.matrix(self.variables)
-            grad_received = self._grad_received(matrix, grads)
+            grad_received = self.grad_received(matrix @ self.signal, grads)
             grad_signal += 2 * adjoint(matrix) @ grad_received
             grad_matrix += grad_received @ adjoint(self.signal)
 
@@ -134,11 +134,11 @@ class ViewArrays(dict[Hashable, Any]):
                 total[name] += grad
         return total
 
-    def _grad_received(self, matrix: Complex, grads: Gradients) -> Complex:
-        """(R, columns) d / d conj(H X), from the gradients with respect to the rates."""
+    def grad_received(self, received: Complex, grads: Gradients) -> Complex:
+        """d / d conj(Y) for the received signal Y (R, columns), from the rates' gradients."""
         listeners = self.system.listeners
         grad_terms = listeners.signs * self._grad_rates(grads) / math.log(2)
-        slopes = listeners.gradient(listeners.pad(matrix @ self.signal))
+        slopes = listeners.gradient(listeners.pad(received))
         return listeners.unpad(grad_terms[:, None, None] * slopes)
 
     def _grad_rates(self, grads: Gradients) -> Real:

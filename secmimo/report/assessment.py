@@ -10,7 +10,7 @@ import numpy as np
 from secmimo import checks
 from secmimo_solvers.arrays import Real
 
-_NORMAL_95 = 1.959964  # standard deviations that hold 95% of a normal distribution
+NORMAL_95 = 1.959964  # standard deviations that hold 95% of a normal distribution
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,7 @@ class Assessment:
         count = self.rates.size
         if count < 2:
             return 0.0, math.inf
-        half = _NORMAL_95 * float(self.rates.std(ddof=1)) / math.sqrt(count)
+        half = NORMAL_95 * float(self.rates.std(ddof=1)) / math.sqrt(count)
         return max(self.mean - half, 0.0), self.mean + half
 
     def percentile(self, percent: float) -> float:

@@ -4,31 +4,27 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from secmimo import checks
 from secmimo.errors import InputError
 from secmimo.model.limits import TOLERANCE
-from secmimo.model.sampling import ASSESSMENT, Sampler
-from secmimo.report.assessment import Assessment
 from secmimo.report.result import ConstraintReport, Evaluation, Result
+from secmimo.report.under_errors import under_errors
 from secmimo.statement.baselines import held_upright, scored_on
 from secmimo.statement.problem import Problem
-from secmimo.statement.violations import violations
+from secmimo.statement.violations import nominal_violations
 from secmimo.variables.design import Design
 from secmimo_solvers.arrays import energy
-
-_FRESH_SAMPLES = 1000  # which give a mean to about 0.05 bit/s/Hz
-_FRESH_IN_OUTAGE = 50  # fresh samples below a percentile, at least
 
 
 def evaluate(problem: Problem, design: Design | Result) -> Evaluation:
     """The rates and slacks of any design, feasible or not.
 
     Args:
-        problem: Under its uncertainty, the design is also assessed on fresh samples.
+        problem: Under its uncertainty, the design is also assessed on fresh samples, or at the
+            worst of bounded errors.
         design: A design, or a result. A result is evaluated as its scheme was solved: with the
             flat pattern of "isotropic", and without pointing errors on antennas held upright.
     """
@@ -49,15 +45,15 @@ def design_and_scheme(given: Design | Result) -> tuple[Design, str]:
 def evaluate_scheme(scheme: str, problem: Problem, design: Design) -> Evaluation:
     """What a design achieves on the antennas of the scheme that it was made for."""
     problem = scored_on(scheme, problem)
-    nominal = _without_errors(problem, design)
+    nominal = at_nominal_channels(problem, design)
     if problem.uncertainty is None:
         return nominal
     held = held_upright(scheme, problem.model, design)
-    return _under_errors(nominal, problem.uncertainty.bind(problem.model, held))
+    return under_errors(problem, nominal, problem.uncertainty.bind(problem.model, held))
 
 
-def _without_errors(problem: Problem, design: Design) -> Evaluation:
-    """The evaluation at the nominal channels."""
+def at_nominal_channels(problem: Problem, design: Design) -> Evaluation:
+    """The evaluation without errors. It cannot tell whether a limit holds under them."""
     model = problem.model
     model.check(design)
     rates = model.rates(design)
@@ -69,7 +65,7 @@ def _without_errors(problem: Problem, design: Design) -> Evaluation:
         ConstraintReport(name=type(constraint).__name__, slack=constraint.slack(problem, design))
         for constraint in problem.constraints
     ]
-    excesses = violations(problem, design)
+    excesses = nominal_violations(problem, design)
     return Evaluation(
         design=design,
         secrecy_rate=float(model.listeners.total(secrecy)),
@@ -84,25 +80,6 @@ def _without_errors(problem: Problem, design: Design) -> Evaluation:
         messages=problem.messages,
         setting=_setting(problem, design),
     )
-
-
-def _under_errors(nominal: Evaluation, sampler: Sampler) -> Evaluation:
-    """The evaluation with an assessment on fresh samples, which also give its objective."""
-    outage = sampler.outage
-    count = max(_FRESH_SAMPLES, math.ceil(_FRESH_IN_OUTAGE / (outage or 1)))
-    secrecy = sampler.secrecy(nominal.design, sampler.batches(count, sampler.seed, ASSESSMENT))
-    assessment = Assessment(sampler.system.listeners.total(secrecy), secrecy)
-    if not sampler.goal.counts_rates:
-        return replace(nominal, assessment=assessment)
-
-    objectives = sampler.objectives(nominal.design, secrecy)
-    if outage is None:
-        objective = objectives.mean()
-        name = f"mean {nominal.objective_name}"
-    else:
-        objective = np.quantile(objectives, outage)
-        name = f"{nominal.objective_name} at {100 * outage:g}% outage"
-    return replace(nominal, assessment=assessment, objective=float(objective), objective_name=name)
 
 
 def _setting(problem: Problem, design: Design) -> str:

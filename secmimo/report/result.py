@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any
@@ -29,7 +29,7 @@ def _pretty(self: object, printer: Any, cycle: bool) -> None:
 
 
 class Status(StrEnum):
-    """How a solve ended. The design is feasible in every case."""
+    """How a solve ended. The design keeps every limit that the solve imposed, in every case."""
 
     CONVERGED = "converged"
     """The design is a stationary point: a block measured its residual, and that is small."""
@@ -52,11 +52,22 @@ class ConstraintReport:
         dual: (limits,) objective gained for each unit by which the constraint's argument is
             eased, if a block gave it. For `NoiseShare`, that is a unit of the share. Like
             `Result.power_dual`, it only holds if the solve has reached an optimum.
+        outage: (limits,) the share of fresh samples of the errors in which each is broken. It is
+            None if no random error can change the constraint, and for a `SignalConstraint`.
+        outage_interval: (limits, 2) the 95% confidence interval of each of those.
+        allowed_outage: The constraint's own `outage`; None if it is imposed without errors.
+        worst_slack: (limits,) under bounded errors, what is left of each at its own worst error.
+        worst_is_proved: Whether no error leaves less. If not, a search found none that does.
     """
 
     name: str
     slack: Real
     dual: Real | None = None
+    outage: Real | None = None
+    outage_interval: Real | None = None
+    allowed_outage: float | None = None
+    worst_slack: Real | None = None
+    worst_is_proved: bool | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -76,8 +87,10 @@ class Evaluation:
         objective_name: What that quantity is called.
         objective_unit: And its unit.
         messages: "common" or "separate", as in the problem.
-        assessment: Under the problem's uncertainty, the secrecy rates on fresh samples. Then
-            `objective` is from those too; all else is without errors.
+        assessment: Under random errors, the secrecy rates on fresh samples. `objective` is then
+            from those too, but the rates above are without errors.
+        worst_rate: Under bounded errors, the lowest secrecy rate. `objective` is the worst too.
+        worst_is_proved: Whether no error gives worse than those two. If not, a search found none.
         setting: The problem's sizes and SNR in words, by which to check that it was read right.
     """
 
@@ -94,6 +107,8 @@ class Evaluation:
     messages: str = "common"
     setting: str = ""
     assessment: Assessment | None = None
+    worst_rate: float | None = None
+    worst_is_proved: bool | None = None
 
     def __post_init__(self) -> None:
         if math.isnan(self.objective):
@@ -152,8 +167,9 @@ class Evaluation:
         lines = []
         if self.assessment is not None:
             lines.append(("under errors", str(self.assessment)))
-            if self.constraints:
-                lines.append(("", "the limits below are checked without errors"))
+        if self.worst_rate is not None:
+            text = f"worst {self.worst_rate:.4f} bit/s/Hz ({_proof(self.worst_is_proved)})"
+            lines.append(("under errors", text))
         if self.setting:
             lines.append(("problem", self.setting))
         for report in self.constraints:
@@ -161,6 +177,7 @@ class Evaluation:
             if report.dual is not None:
                 text += f", largest dual {report.dual.max():.3g}"
             lines.append((report.name, text))
+            lines += [("", text) for text in _under_errors(report)]
         for name, excess in self.violations.items():
             lines.append(("NOT FEASIBLE", f"{name} is exceeded by {excess:.3g}"))
         return lines
@@ -224,6 +241,25 @@ def with_time_of_all(runs: Sequence[Result], chosen: Result) -> Result:
     total = sum(run.seconds for run in runs)
     elapsed = chosen.elapsed + (total - chosen.seconds)
     return replace(chosen, seconds=total, elapsed=elapsed, block_seconds=block_seconds)
+
+
+def _under_errors(report: ConstraintReport) -> Iterator[str]:
+    """A line on how a constraint's worst entry stands under errors, if they can change it."""
+    if report.outage is not None and report.outage_interval is not None:
+        entry = report.outage.argmax()
+        low, high = report.outage_interval[entry]
+        text = f"outage {report.outage[entry]:.2%} ({low:.2%} to {high:.2%}), "
+        if report.allowed_outage is None:
+            yield text + "imposed without errors"
+        else:
+            yield text + f"{report.allowed_outage:.2%} allowed"
+    if report.worst_slack is not None:
+        least = report.worst_slack.min() + 0.0
+        yield f"least slack under errors {least:.3g} ({_proof(report.worst_is_proved)})"
+
+
+def _proof(is_proved: bool | None) -> str:
+    return "proved" if is_proved else "the worst that a search found"
 
 
 def _listed(rates: Real) -> str:

@@ -74,6 +74,8 @@ def review_solve(
         review["start"] = _why_start_is_idle(problem, scheme, start)
 
     unread = unread_options(method, scheme, has_errors=problem.uncertainty is not None)
+    if problem.uncertainty is not None and options.get("robust", True):
+        review["uncertainty"] = _why_errors_are_only_reported(problem)
     if not problem.model.rotatable:
         unread["reoptimise"] = _NOTHING_SNAPS
     return review | review_options(options, unread)
@@ -134,6 +136,16 @@ def _rolls_can_differ_from_zero(
         return True
     locks = [each for each in problem.constraints if isinstance(each, Locked)]
     return any(np.any(lock.rolls) for lock in locks)
+
+
+def _why_errors_are_only_reported(problem: Problem) -> str | None:
+    """Why a robust solve gives the design that ignores the errors; None if it does not."""
+    if problem.model.designs_for_errors:
+        return None
+    return (
+        "the errors cannot change the objective, and no limit has an `outage`; they are only "
+        "reported. Give a limit an outage, make the errors bounded, or pass robust=False"
+    )
 
 
 def _why_scheme_is_idle(problem: Problem, scheme: str) -> str | None:

@@ -12,7 +12,7 @@ from secmimo.model.gradient_check import check_gradients
 from secmimo.model.limits import TOLERANCE
 from secmimo.model.terms import TermError
 from secmimo.report.duals import constraint_dual, power_dual
-from secmimo.report.evaluation import evaluate
+from secmimo.report.evaluation import at_nominal_channels
 from secmimo.report.result import Result, Status
 from secmimo.solving.blocks.base import Block, State
 from secmimo.solving.dead_ends import dead_ends
@@ -78,10 +78,10 @@ class Orchestrator:
         return None
 
     def _result(self, progress: "_Progress", status: Status) -> Result:
-        """The best design's evaluation, with its multipliers and the course of the solve."""
+        """The best design's rates without errors, its multipliers, and the course of the solve."""
         best = progress.best
         model = best.model
-        evaluation = evaluate(best.problem, best.design)
+        evaluation = at_nominal_channels(best.problem, best.design)
         reports = [
             replace(report, dual=constraint_dual(model, index, best.duals))
             for index, report in enumerate(evaluation.constraints)

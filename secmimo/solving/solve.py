@@ -21,7 +21,7 @@ from secmimo.solving.options import (
     unoptimised_variables,
 )
 from secmimo.solving.orchestrator import Orchestrator, Solver
-from secmimo.solving.robust import for_errors, ignoring_errors
+from secmimo.solving.robust import for_errors, ignoring_errors, rate_raised_by_errors
 from secmimo.solving.schemes import SCHEMES, from_unmoved, run_scheme
 from secmimo.solving.starts import STARTS
 from secmimo.statement.idle import IdleInputWarning, idle_messages
@@ -68,7 +68,7 @@ def solve(
 
     Raises:
         InputError: For a bad argument, or a constraint that one of the blocks cannot honour.
-        InfeasibleError: If no design meets the constraints.
+        InfeasibleError: If no design meets the constraints, with or without the errors.
         SolverError: If a block fails, or returns a design that is not finite or not feasible.
     """
     checks.instance("problem", problem, Problem)
@@ -101,6 +101,8 @@ def solve(
         solver = partial(from_unmoved, solver)
     result = run_scheme(scheme, problem, solver, start, rng, reoptimise)
     result = replace(result, scheme=scheme)
+    for doubt in rate_raised_by_errors(problem, result):
+        warnings.warn(doubt, InputWarning, stacklevel=2)
     if certify:
         result = replace(result, upper_bound=upper_bound(problem, result))
     return result

@@ -31,7 +31,10 @@ class Constraint(ABC):  # noqa: B024 (a subclass that is not known is refused wi
     """A limit on a design. Write your own as `AtMost`, `AtLeast` or a `SignalConstraint`."""
 
     def slack(self, problem: ProblemLike, design: Design) -> Real:
-        """What is left of each of its limits, in their own unit; negative where one is broken."""
+        """What is left of each of its limits, in their own unit; negative where one is broken.
+
+        It is taken at the nominal channels. `evaluate` reports how the limits stand under errors.
+        """
         problem.model.check(design)
         return self._limit_in(problem).slack(problem.model, design)
 
@@ -51,7 +54,7 @@ class Constraint(ABC):  # noqa: B024 (a subclass that is not known is refused wi
         """This constraint bound to the problem, whether or not it is one of the problem's own."""
         for constraint, limit in zip(problem.constraints, problem.model.limits, strict=True):
             if constraint is self:
-                return limit
+                return limit.nominal
         return self.bind(problem.model)
 
 

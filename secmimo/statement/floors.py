@@ -27,13 +27,18 @@ class MinSecrecyRate(Constraint):
 
     Attributes:
         rate: Bit/s/Hz; a number, or (K,) in which 0 leaves a receiver free.
+        outage: Under the problem's uncertainty, the probability with which each floor may be
+            missed. None imposes it at the nominal channels.
     """
 
     rate: float | Real
+    outage: float | None = None
 
-    file_form = FileForm(kind="min_secrecy_rate", keys=[PlainKey("rate")])
+    file_form = FileForm(
+        kind="min_secrecy_rate", keys=[PlainKey("rate"), PlainKey("outage", optional=True)]
+    )
 
-    def __init__(self, rate: ArrayLike) -> None:
+    def __init__(self, rate: ArrayLike, *, outage: float | None = None) -> None:
         clean: float | Real
         if isinstance(rate, list | tuple | np.ndarray):
             clean = checks.real("rate", rate, None)
@@ -41,7 +46,7 @@ class MinSecrecyRate(Constraint):
             clean = checks.number("rate", rate)
         if np.min(clean, initial=0) < 0 or not np.size(clean):
             raise InputError(f"rate: expected bit/s/Hz from 0 up, got {checks.brief(rate)}")
-        checks.store(self, rate=clean)
+        checks.store(self, rate=clean, outage=checks.outage(outage))
 
     def bind(self, model: System) -> RateFloor:
         receivers = model.listeners.receivers
@@ -51,6 +56,7 @@ class MinSecrecyRate(Constraint):
             term=Term("MinSecrecyRate", self._secrecy_rates, sign=-1.0),
             limits=-np.full(receivers, self.rate),
             reads={"secrecy_rates"},
+            outage=self.outage,
         )
 
     def _secrecy_rates(self, x: View) -> Any:
@@ -69,15 +75,28 @@ class MinReceivedPower(Constraint):
     Attributes:
         link: Its `Array`, its `Paths`, its channel matrix (antennas, N), or a function for that.
         limit: Watts, summed over its antennas.
+        outage: Under the problem's uncertainty, the probability with which the floor may be
+            missed. None imposes it at the nominal channels.
     """
 
     link: Link
     limit: float
+    outage: float | None = None
 
-    file_form = FileForm(kind="min_received_power", keys=[LinkKeys("link"), PowerKey("limit")])
+    file_form = FileForm(
+        kind="min_received_power",
+        keys=[LinkKeys("link"), PowerKey("limit"), PlainKey("outage", optional=True)],
+    )
 
-    def __init__(self, link: Array | Paths | ArrayLike | FunctionLink, limit: float) -> None:
+    def __init__(
+        self,
+        link: Array | Paths | ArrayLike | FunctionLink,
+        limit: float,
+        *,
+        outage: float | None = None,
+    ) -> None:
         checks.store(self, link=as_link("channel", link), limit=checks.positive("limit", limit))
+        checks.store(self, outage=checks.outage(outage))
         check_stands_still(self.link, "a target")
 
     def bind(self, model: System) -> PowerFloor:
@@ -86,6 +105,7 @@ class MinReceivedPower(Constraint):
             limits=np.array([-self.limit]),
             reads={"precoder", "noise", model.links.channel_to(self.link)},
             link=self.link,
+            outage=self.outage,
         )
 
     def _received_power(self, x: View) -> Any:

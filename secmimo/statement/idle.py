@@ -200,19 +200,29 @@ def _review_errors(problem: Problem) -> Review:
     no_errors = None
     if not error_fields(uncertainty):
         no_errors = "the uncertainty has no error, such as pointing_deg or eavesdropper_error_db"
-    no_design = no_errors
-    if not problem.model.goal.counts_rates:
-        no_design = "only an objective of secrecy rates is taken under errors"
+    model = problem.model
+    no_percentile = no_samples = no_errors
+    if model.goal_under_errors is None:
+        no_percentile = "the errors cannot change the objective; give a limit its own `outage`"
+    if not model.designs_for_errors:
+        no_samples = "neither the objective nor any limit is taken under errors"
+    if uncertainty.bounded:
+        no_samples = "bounded errors are found, and not drawn"
 
     review: Review = {}
     if uncertainty.pointing_deg > 0:
-        all_fixed = problem.model.space[BORESIGHTS].fixed_upright.all()
+        all_fixed = model.space[BORESIGHTS].fixed_upright.all()
         reason = "every antenna is fixed upright, and such an antenna has no pointing error"
         review["uncertainty.pointing_deg"] = reason if all_fixed else None
     if uncertainty.outage is not None:
-        review["uncertainty.outage"] = no_design
+        review["uncertainty.outage"] = no_percentile
     if uncertainty.samples is not None:
-        review["uncertainty.samples"] = no_design
+        review["uncertainty.samples"] = no_samples
+    if uncertainty.bounded:
+        review["uncertainty.bounded"] = no_errors
+    if uncertainty.decoding != "perfect":
+        is_exact = uncertainty.receiver_error_db is None
+        review["uncertainty.decoding"] = "there is no receiver_error_db" if is_exact else None
     if uncertainty.seed != 0:
         review["uncertainty.seed"] = no_errors
     return review

@@ -176,15 +176,28 @@ class Interference(_Power):
     Attributes:
         link: Its `Array`, its `Paths`, its channel matrix (antennas, N), or a function for that.
         limit: Watts, summed over its antennas.
+        outage: Under the problem's uncertainty, the probability with which the limit may be
+            exceeded. None imposes it at the nominal channels.
     """
 
     link: Link
     limit: float
+    outage: float | None = None
 
-    file_form = FileForm(kind="interference", keys=[LinkKeys("link"), PowerKey("limit")])
+    file_form = FileForm(
+        kind="interference",
+        keys=[LinkKeys("link"), PowerKey("limit"), PlainKey("outage", optional=True)],
+    )
 
-    def __init__(self, link: Array | Paths | ArrayLike | FunctionLink, limit: float) -> None:
+    def __init__(
+        self,
+        link: Array | Paths | ArrayLike | FunctionLink,
+        limit: float,
+        *,
+        outage: float | None = None,
+    ) -> None:
         checks.store(self, link=as_link("channel", link), limit=checks.positive("limit", limit))
+        checks.store(self, outage=checks.outage(outage))
         check_stands_still(self.link, "a protected receiver")
 
     def _amplitudes(self, sent: Any, channels: Channels) -> list[Any]:
@@ -194,6 +207,7 @@ class Interference(_Power):
         model.links.channel_to(self.link)  # so that a bad place is refused at once
         return ReceivedPower(
             links=[self.link],
+            outage=self.outage,
             limits=np.array([self.limit]),
             counts_signal=self._counts_signal,
             counts_noise=self._counts_noise,
@@ -207,20 +221,28 @@ class Leakage(_Power):
     Attributes:
         limit: Watts, summed over its antennas.
         eavesdropper: Its number, from 0; None caps each of them.
+        outage: Under the problem's uncertainty, the probability with which each cap may be
+            exceeded. None imposes it at the nominal channels.
     """
 
     limit: float
     _: KW_ONLY
     eavesdropper: int | None = None
+    outage: float | None = None
     _counts_noise = False
 
     file_form = FileForm(
         kind="leakage",
-        keys=[PowerKey("limit"), PlainKey("eavesdropper", optional=True)],
+        keys=[
+            PowerKey("limit"),
+            PlainKey("eavesdropper", optional=True),
+            PlainKey("outage", optional=True),
+        ],
     )
 
     def __post_init__(self) -> None:
         checks.store(self, limit=checks.positive("limit", self.limit))
+        checks.store(self, outage=checks.outage(self.outage))
         if self.eavesdropper is not None:
             checks.store(self, eavesdropper=checks.count("eavesdropper", self.eavesdropper, 0))
 
@@ -235,6 +257,7 @@ class Leakage(_Power):
             counts_signal=self._counts_signal,
             counts_noise=self._counts_noise,
             may_place_listeners=False,
+            outage=self.outage,
         )
 
     def _chosen(self, one_for_each: Sequence[Any]) -> Sequence[Any]:

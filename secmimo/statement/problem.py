@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
@@ -14,6 +15,7 @@ from secmimo import checks
 from secmimo.errors import InputError
 from secmimo.model.model import Model, bind_terms
 from secmimo.model.system import Channels
+from secmimo.model.under_errors.binding import NO_ERRORS, with_errors
 from secmimo.scene.field_patterns import TwoAnglePattern
 from secmimo.scene.nodes import Array, Cluster, FunctionLink, Node, link_array, roll_limit
 from secmimo.scene.pattern_content import PatternWatch
@@ -22,7 +24,7 @@ from secmimo.statement.assembly import build_system
 from secmimo.statement.constraint import Constraint
 from secmimo.statement.objectives import SecrecyRate
 from secmimo.statement.terms import Objective, check_objective
-from secmimo.statement.uncertainty import Uncertainty
+from secmimo.statement.uncertainty import Uncertainty, margins_of
 from secmimo.variables.declared import Declarations, checked_declarations
 from secmimo.variables.design import Design
 
@@ -192,10 +194,30 @@ class Problem:
         system = build_system(self)
         objective = SecrecyRate() if self.objective is None else self.objective
         model = bind_terms(system, objective.bind, [each.bind for each in self.constraints])
-        if self.uncertainty is None:
+        uncertainty = self.uncertainty
+        if uncertainty is None:
+            for index, limit in enumerate(model.limits):
+                if limit.outage is not None:
+                    raise InputError(f"constraints[{index}]: {NO_ERRORS}")
             return model
         with checks.located("uncertainty."):
-            return replace(model, errors=self.uncertainty.bind(model))
+            sampler = uncertainty.bind(model)
+        margins = margins_of(uncertainty, self.constraints)
+        return with_errors(model, sampler, uncertainty.outage, margins)
+
+
+def without_errors(problem: Problem) -> Problem:
+    """The problem with exact channels, at which each of its limits then holds."""
+    if problem.uncertainty is None:
+        return problem
+    constraints = []
+    for constraint, limit in zip(problem.constraints, problem.model.limits, strict=True):
+        nominal = constraint
+        if limit.outage is not None:
+            nominal = copy(constraint)
+            checks.store(nominal, outage=None)
+        constraints.append(nominal)
+    return replace(problem, constraints=constraints, uncertainty=None)
 
 
 def _checked_nodes(field: str, given: Sequence[Node], least: int) -> tuple[Node, ...]:

@@ -48,6 +48,8 @@ class _Bound(Constraint):
 
     function: Callable[[View], Any]
     limit: ArrayLike
+    _: KW_ONLY
+    outage: float | None = None
     _sign: ClassVar[float]
 
     def __post_init__(self) -> None:
@@ -55,6 +57,7 @@ class _Bound(Constraint):
         any_shape = [None] * np.ndim(np.asarray(self.limit, dtype=object))
         limit = checks.real("limit", self.limit, *any_shape)
         checks.store(self, limit=limit if any_shape else float(limit))
+        checks.store(self, outage=checks.outage(self.outage))
 
     def bind(self, model: System) -> TermLimit:
         term = _checked_term(self, self.function, self._sign, model)
@@ -66,7 +69,7 @@ class _Bound(Constraint):
             except ValueError:
                 cause = f"its function returns shape {shape}, but its limit has shape {limit.shape}"
                 raise term.fault(cause) from None
-        return limit_on_term(model, term, self._sign * limit.ravel())
+        return limit_on_term(model, term, self._sign * limit.ravel(), self.outage)
 
 
 class AtMost(_Bound):
@@ -75,6 +78,8 @@ class AtMost(_Bound):
     Attributes:
         function: From a `View` to a real number or array, written with `autograd.numpy`.
         limit: A number, or one for each entry, in the function's own unit.
+        outage: Under the problem's uncertainty, the probability with which each entry may be
+            missed. None imposes it at the nominal channels.
     """
 
     _sign = 1.0
@@ -86,6 +91,8 @@ class AtLeast(_Bound):
     Attributes:
         function: From a `View` to a real number or array, written with `autograd.numpy`.
         limit: A number, or one for each entry, in the function's own unit.
+        outage: Under the problem's uncertainty, the probability with which each entry may be
+            missed. None imposes it at the nominal channels.
     """
 
     _sign = -1.0

@@ -1,6 +1,5 @@
 """The cells of a sweep: every curve at every point, with its settings put in place."""
 
-import dataclasses
 import itertools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -14,7 +13,7 @@ from secmimo.solving.blocks.base import Block
 from secmimo.solving.methods import method_blocks
 from secmimo.solving.options import unread_options
 from secmimo.solving.starts import STARTS
-from secmimo.statement.problem import Problem
+from secmimo.statement.problem import Problem, without_errors
 from secmimo.variables.design import Design
 
 MAX_CELLS = 20_000  # each holds a deployment, and is drawn once before the sweep begins
@@ -63,7 +62,7 @@ class Cell(NamedTuple):
         """The problem as the blocks get it: without its uncertainty, if `robust` is false."""
         if problem.uncertainty is None or self.options.get("robust", True):
             return problem
-        return dataclasses.replace(problem, uncertainty=None)
+        return without_errors(problem)
 
 
 def define_cells(

@@ -25,6 +25,7 @@ from secmimo.experiments.fingerprint.values import (
     digest,
     is_as_in_older_releases,
 )
+from secmimo.statement.uncertainty import Uncertainty
 
 
 def describe_setting(value: Any) -> Any:
@@ -102,7 +103,7 @@ class _SettingDescriber:
             for name, attribute in vars(value).items():
                 is_cached = isinstance(getattr(kind, name, None), cached_property)
                 is_our_private = is_ours and name.startswith("_")
-                is_unused = name in LEFT_OUT_AT_DEFAULT and is_as_in_older_releases(name, attribute)
+                is_unused = _is_new(kind, name) and is_as_in_older_releases(name, attribute)
                 if not (is_cached or is_our_private or (is_ours and is_unused)):
                     attributes[name] = attribute
             return {"class": self.describe(kind), **self.describe(attributes)}
@@ -115,6 +116,11 @@ class _SettingDescriber:
             return recipe
         builder_arguments_and_state = recipe[:3]
         return self.describe(builder_arguments_and_state)
+
+
+def _is_new(kind: type, field: str) -> bool:
+    """Whether release 0.2.0 lacks this field. Only its `Uncertainty` has an outage."""
+    return field in LEFT_OUT_AT_DEFAULT and (kind, field) != (Uncertainty, "outage")
 
 
 def _function_contents(function: FunctionType) -> list[Any]:

@@ -18,10 +18,13 @@ from secmimo.experiments.fingerprint.parts import Owner, closure_of, is_importab
 
 # The fields that are newer than release 0.2.0. A folder does not record one that has this value.
 LEFT_OUT_AT_DEFAULT: dict[str, Any] = {
+    "bounded": False,
+    "decoding": "perfect",
     "first_wave_share": None,
     "min_spacing": None,
     "movable": "all",
     "move_within": None,
+    "outage": None,
     "plane_waves": None,
     "rx_positions": None,
     "tx_positions": None,

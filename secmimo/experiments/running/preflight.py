@@ -62,11 +62,6 @@ def _first_feasible_draw(sweep: Sweep, cell_index: int) -> Problem | Drawing:
 
 def _check_method(cell: Cell, problem: Problem) -> None:
     """Refuse a problem that the cell's blocks cannot solve, without compiling anything."""
-    if problem.uncertainty is not None and not problem.model.goal.counts_rates:
-        raise InputError(
-            "uncertainty: only an objective of secrecy rates can be designed for errors; "
-            "the option robust = false designs without them and reports what they cost"
-        )
     for block in cell.blocks(problem):
         if type(block) in LINEAR_METHODS.values():
             block.prepare(posed(cell.scheme, problem))  # these compile nothing

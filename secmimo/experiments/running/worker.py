@@ -5,6 +5,7 @@ import signal
 import threading
 import time
 from contextlib import ExitStack, suppress
+from typing import Any
 
 from secmimo.errors import InfeasibleError
 from secmimo.experiments import input_warnings
@@ -120,7 +121,6 @@ def _solve_row(sweep: Sweep, row: int) -> RowOutcome:
 
 def _outcome_of(row: int, result: Result) -> RowOutcome:
     unit = result.objective_unit
-    assessment = result.assessment  # None without an uncertainty
     return RowOutcome(
         row=row,
         status=result.status.value,
@@ -131,8 +131,32 @@ def _outcome_of(row: int, result: Result) -> RowOutcome:
         objective=float(stored_values(result.objective, unit)),
         objective_name=result.objective_name,
         objective_unit=stored_unit(unit),
-        delivered_rate=result.secrecy_rate if assessment is None else assessment.mean,
+        delivered_rate=_delivered_rate(result),
+        limits=_limits_under_errors(result),
     )
+
+
+def _delivered_rate(result: Result) -> float:
+    if result.assessment is not None:
+        return result.assessment.mean
+    return result.secrecy_rate if result.worst_rate is None else result.worst_rate
+
+
+def _limits_under_errors(result: Result) -> tuple[tuple[str, float], ...]:
+    """The figures of each constraint's worst entry under errors, by the names of their columns."""
+    figures: dict[str, Any] = {}
+    for index, report in enumerate(result.constraints):
+        name = f"limit_{index}"
+        if report.outage is not None and report.outage_interval is not None:
+            entry = report.outage.argmax()
+            figures[f"{name}_outage"] = report.outage[entry]
+            figures[f"{name}_outage_low"] = report.outage_interval[entry, 0]
+            figures[f"{name}_outage_high"] = report.outage_interval[entry, 1]
+            figures["outage"] = max(report.outage[entry], figures.get("outage", 0.0))
+        if report.worst_slack is not None:
+            figures[f"{name}_worst_slack"] = report.worst_slack.min()
+            figures[f"{name}_worst_is_proved"] = report.worst_is_proved
+    return tuple((name, float(figure)) for name, figure in figures.items())
 
 
 def _exit_after_driver(driver_pid: int) -> None:

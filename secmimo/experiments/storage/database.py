@@ -1,10 +1,11 @@
 """The SQLite database of a sweep's finished rows.
 
-A row is spread over two tables. `solves` is as release 0.1.0 writes and reads it, and `objectives`
-has the columns that this release lacks.
+A row lies in three tables. `solves` is as release 0.1.0 writes and reads it, and `objectives`
+has the columns that this release lacks. `limits` says how the constraints stand under errors.
 """
 
 import sqlite3
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -41,6 +42,11 @@ _WRITE_OBJECTIVE = """REPLACE INTO objectives
 _READ_OBJECTIVES = """SELECT row, objective, name AS objective_name, unit AS objective_unit,
     delivered_rate FROM objectives WHERE row >= ? AND row < ?"""
 
+_CREATE_LIMITS = """CREATE TABLE IF NOT EXISTS limits (row INTEGER, name TEXT, value REAL,
+    PRIMARY KEY (row, name))"""
+_WRITE_LIMIT = "REPLACE INTO limits VALUES (?, ?, ?)"
+_READ_LIMITS = "SELECT row, name, value FROM limits WHERE row >= ? AND row < ?"
+
 
 class RowOutcome(NamedTuple):
     """How one solve of a sweep ended. A failed or infeasible one has an error and no numbers.
@@ -56,7 +62,9 @@ class RowOutcome(NamedTuple):
         objective: In `objective_unit`, as is the history.
         objective_name: As in its `Result`.
         objective_unit: As in its `Result`, but dBm in place of watts.
-        delivered_rate: The mean secrecy rate under errors in bit/s/Hz; without any, the rate.
+        delivered_rate: The mean secrecy rate under errors in bit/s/Hz, or the worst if they are
+            bounded; without any, the rate.
+        limits: How the constraints stand under errors: figures with the names of their columns.
         warnings: The messages of its input warnings, which go to the driver and are not stored.
     """
 
@@ -71,7 +79,13 @@ class RowOutcome(NamedTuple):
     objective_name: str = ""
     objective_unit: str = ""
     delivered_rate: float | None = None
+    limits: tuple[tuple[str, float], ...] = ()
     warnings: tuple[str, ...] = ()
+
+    @property
+    def outage(self) -> float | None:
+        """The highest outage of any limit; None if random errors can break none."""
+        return dict(self.limits).get("outage")
 
 
 def pack_history(values: Real) -> bytes:
@@ -94,10 +108,20 @@ class RowStore:
         """Store all these rows or, if interrupted, none. They replace rows of the same numbers."""
         records = [outcome._asdict() for outcome in outcomes]
         solved = [record for record in records if record["objective"] is not None]
+        limits = [(each["row"], *figure) for each in records for figure in each["limits"]]
         self._connection.execute(_CREATE_OBJECTIVES)
+        self._connection.execute(_CREATE_LIMITS)
         with self._connection:  # one transaction
             self._connection.executemany(_WRITE_SOLVE, records)
             self._connection.executemany(_WRITE_OBJECTIVE, solved)
+            self._connection.executemany(_WRITE_LIMIT, limits)
+
+    def limit_columns(self) -> list[str]:
+        """The names of all figures that any row has of its limits."""
+        if not self._has_table("limits"):
+            return []
+        names = self._connection.execute("SELECT DISTINCT name FROM limits ORDER BY name")
+        return [name for (name,) in names]
 
     def is_empty(self) -> bool:
         """Whether the database holds no row at all."""
@@ -130,16 +154,23 @@ class RowStore:
         # Solves first: a row that a running sweep adds in between then is not half read.
         solves = self._connection.execute(_READ_SOLVES, (start, stop)).fetchall()
         objectives = {}
-        if self._number("SELECT count(*) FROM sqlite_master WHERE name = 'objectives'"):
+        if self._has_table("objectives"):
             for record in self._connection.execute(_READ_OBJECTIVES, (start, stop)):
                 objectives[record["row"]] = dict(record)
+        limits = defaultdict(list)
+        if self._has_table("limits"):
+            for row, name, value in self._connection.execute(_READ_LIMITS, (start, stop)):
+                limits[row].append((name, value))
 
         outcomes = []
         for solve in solves:
             objective = objectives.get(solve["row"]) or _rate_as_objective(solve["secrecy_rate"])
             fields = dict(solve) | objective
-            outcomes.append(RowOutcome(**fields))
+            outcomes.append(RowOutcome(**fields, limits=tuple(limits[solve["row"]])))
         return outcomes
+
+    def _has_table(self, name: str) -> bool:
+        return self._number("SELECT count(*) FROM sqlite_master WHERE name = ?", name) > 0
 
     def _number(self, query: str, *parameters: object) -> int:
         [number] = self._connection.execute(query, parameters).fetchone()

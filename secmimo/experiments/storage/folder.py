@@ -49,6 +49,7 @@ def claim(
         if (folder / MANIFEST).exists():
             earlier = read_manifest(folder)
             _refuse_difference(folder, next(differences(earlier.settings, identity), None))
+            _refuse_difference(folder, _changed_statistic(earlier, layout))
             code = _continued_code(folder, earlier, code)
             versions = _continued_versions(folder, earlier)
             format_version = earlier.format_version
@@ -115,6 +116,15 @@ def _refuse_difference(folder: Path, difference: str | None) -> None:
         raise InputError(
             f"out: {folder} holds a different experiment ({difference}); choose another"
         )
+
+
+def _changed_statistic(earlier: Manifest, layout: SweepLayout) -> str | None:
+    """Why the rows would be unlike: release 0.2.0 stored a user's objective without its errors."""
+    old = Measure(**earlier.layout.get("measure", {}))
+    new = layout.measure
+    if old.uncertain and old.name == old.goal == new.goal and new.name != new.goal:
+        return f"its rows hold the {old.name} without errors, and new ones the {new.name}"
+    return None
 
 
 def _continued_code(folder: Path, earlier: Manifest, code: CodeRecord) -> CodeRecord:

@@ -34,6 +34,8 @@ def table(layout: SweepLayout, summary: pd.DataFrame) -> pd.DataFrame:
         if measure.name_of(quantity) != measure.name_of("delivered_rate"):
             shown["delivered"] = [_text(rate, _FIXED_FORMAT) for rate in summary["delivered_rate"]]
         shown["promised"] = [_text(rate, _FIXED_FORMAT) for rate in summary["secrecy_rate"]]
+    if "outage" in summary:
+        shown["outage"] = [_text(outage, ".1%") for outage in summary["outage"]]
 
     if len(layout.curves) > 1:
         if unit == DBM:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -59,7 +60,13 @@ class StoredRows:
     def columns(self) -> list[str]:
         """The header of results.csv."""
         name_columns = self.layout.cell_names()[0].keys()
-        return ["row", "trial", "seed", *name_columns, *_OUTCOME_COLUMNS]
+        return ["row", "trial", "seed", *name_columns, *_OUTCOME_COLUMNS, *self._limit_columns]
+
+    @cached_property
+    def _limit_columns(self) -> list[str]:
+        """The columns on the limits under errors. They are read once, to fit every line."""
+        with database.connect(self.folder) as store:
+            return store.limit_columns()
 
     def records(self) -> Iterator[tuple[Any, ...]]:
         """The lines of results.csv, each with a value for each of `columns`."""
@@ -68,6 +75,8 @@ class StoredRows:
             trial, cell = divmod(outcome.row, len(cell_names))
             seed = self.layout.draw_seed(trial)
             measured = [getattr(outcome, column) for column in _OUTCOME_COLUMNS]
+            limits = dict(outcome.limits)
+            measured += [limits.get(column) for column in self._limit_columns]
             yield outcome.row, trial, seed, *cell_names[cell].values(), *measured
 
     def table(self) -> pd.DataFrame:

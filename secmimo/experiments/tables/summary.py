@@ -58,6 +58,8 @@ def summary_table(
         secrecy_rate=totals.means["secrecy_rate"].difference().value,
         delivered_rate=totals.means["delivered_rate"].difference().value,
     )
+    if totals.means["outage"].count.any():
+        table["outage"] = totals.means["outage"].difference().value
     if unit == DBM:  # a percentage of a level in dBm means nothing
         table[["gain_percent", "gain_percent_low", "gain_percent_high"]] = np.nan
     return table
@@ -67,7 +69,7 @@ class _Totals:
     """The sums over the trials from which a summary follows.
 
     Attributes:
-        means: Those of the summary's quantity and of both rates, by the quantity's name.
+        means: Those of the summary's quantity, both rates and the outage, by the quantity's name.
         gains: Those of the summary's quantity over the baseline at the same point.
     """
 
@@ -87,7 +89,7 @@ class _Totals:
             for cell, baseline_cell in enumerate(self._baseline_cells)
         ]
 
-        quantities = (quantity, "secrecy_rate", "delivered_rate")
+        quantities = (quantity, "secrecy_rate", "delivered_rate", "outage")
         self.means = {name: Paired(layout.cells) for name in quantities}
         self.gains = Paired(layout.cells)
         self._counts: Counter[tuple[str, int]] = Counter()  # by ending and cell

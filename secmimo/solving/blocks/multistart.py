@@ -9,6 +9,7 @@ from secmimo.solving.blocks.compiled import SearchBlock, improved, local_search
 from secmimo.solving.blocks.joint import JointAscent
 from secmimo.solving.initial import start_design
 from secmimo.solving.starts import unserved
+from secmimo.statement.problem import without_errors
 from secmimo.variables.design import Design
 
 _RANKING = 0.1  # the gradient at which a signal is good enough to compare; `JointAscent` refines it
@@ -48,9 +49,9 @@ class MultiStart(SearchBlock):
         problem = state.problem
         design = state.design
         model = state.model
-        if self.effort and local_search(state).packed.robust_objective is not None:
+        if self.effort and model.designs_for_errors:
             # The basin is found sooner without errors.
-            nominal = replace(problem, uncertainty=None)
+            nominal = without_errors(problem)
             yield explore(State(problem=nominal, design=design, rng=state.rng), self.effort).design
             return
 

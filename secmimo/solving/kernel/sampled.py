@@ -1,11 +1,14 @@
-"""The objective in each sample of the errors: the compiled twin of `model/sampling.py`.
+"""The shipped terms in each sample of the errors: the compiled twin of `model/under_errors/`.
 
 In sample s, with that sample's pointing errors in H and its gains in X, the received signal is
 
     Y = X H^H + (X additive[s]^H) rms,
 
 where `rms` scales each node's columns by the root mean square of the entries of its matrix. If the
-design comes with the root of its signal, the additive errors act on that in place of X.
+design comes with the root of its signal, the additive errors act on that in place of X. A receiver
+that has only an estimate of its channel has more noise, so its columns of Y are scaled down.
+
+From Y follow the term's entries: sums of secrecy rates, or received powers.
 """
 
 import math
@@ -29,6 +32,7 @@ class Samples(NamedTuple):
         pointing: (S or 0, A, 3) offsets of the boresights.
         additive: (S or 0, R, N).
         gains: (S or 0, N).
+        estimation_error: Its variance, over the mean squared entry of a receiver's matrix.
         boresights_start: The place of the boresights in the flat vector of the variables.
         node_edges: (K + J + 1,) the first row of each node, whether or not they collude.
     """
@@ -36,15 +40,19 @@ class Samples(NamedTuple):
     pointing: Real
     additive: Complex
     gains: Complex
+    estimation_error: float
     boresights_start: int
     node_edges: Index
 
 
 class Scoring(NamedTuple):
-    """How a sample's received signal becomes its objective.
+    """How a sample's received signal becomes the term's entries.
 
     Attributes:
-        rate_weights: (entries, K + 1) of the goal's `Ratio`. The least entry counts.
+        rate_weights: (entries, K + 1) of a `Ratio`; no rows for powers.
+        takes_least: Whether the soft minimum of those entries stands for them all.
+        power_rows: (entries, 2) the first and the end row of the channel, for each received power.
+        counts_noise: Whether those powers count the artificial noise.
         decoder_priors: (D,) even ones, for the soft maxima over the nodes.
         entry_priors: (entries,) even ones, for the soft minimum over the entries.
         smoothing: Of the patterns' kink.
@@ -54,6 +62,9 @@ class Scoring(NamedTuple):
 
     decoding: Decoding
     rate_weights: Real
+    takes_least: bool
+    power_rows: Index
+    counts_noise: bool
     decoder_priors: Real
     entry_priors: Real
     smoothing: float
@@ -79,11 +90,11 @@ class SampledDesign(NamedTuple):
 
 
 class Tallies(NamedTuple):
-    """For each of S samples: whether it is wanted, its weight in the gradient, its objective."""
+    """Which samples are wanted (S,); their weights in the gradient and values (S, entries)."""
 
     wanted: Mask
     weights: Real
-    objectives: Real
+    values: Real
 
 
 @compiled
@@ -96,7 +107,7 @@ def evaluate(
     tallies: Tallies,
     grad: SampledDesign,
 ) -> None:
-    """Write the objective of each wanted sample, and add the gradient of their weighted sum."""
+    """Write the values of each wanted sample, and add the gradient of their weighted sum."""
     count = tallies.wanted.size
     # With only additive errors, all samples share their channel and their sent signal.
     step = 1 if len(samples.pointing) or len(samples.gains) else count
@@ -115,11 +126,13 @@ class _Nominal(NamedTuple):
         received: (rows of the signal, R) X H^H.
         rms: (R,) the root-mean-square entry of each row's node.
         leaking: What the additive errors act on: the sent signal, or the root.
+        noise: (R,) what an estimated channel adds to each row's noise.
     """
 
     received: Complex
     rms: Real
     leaking: Complex
+    noise: Real
 
 
 @internal
@@ -149,17 +162,24 @@ def _evaluate_group(
     grad_nominal = _zero_nominal(work, len(matrix), grad.root if design.root.size else grad_sent)
     dense.times_adjoint(nominal.received, sent, matrix)
     _write_rms(samples.node_edges, matrix, nominal.rms)
+    receiver_rows = scoring.decoding.edges[scoring.decoding.receivers]
+    estimating_rows = receiver_rows if samples.estimation_error else 0
+    power = dense.overlap(sent, sent)
+    for r in range(estimating_rows):
+        nominal.noise[r] = samples.estimation_error * nominal.rms[r] ** 2 * power
 
-    total_weight = 0.0
+    additive = samples.additive
+    has_gradient = False
     for s in range(group.start, group.stop):
         if tallies.wanted[s]:
-            weight = tallies.weights[s]
-            objective = _sample(work, samples, s, weight, scoring, nominal, grad_nominal)
-            tallies.objectives[s] = objective
-            total_weight += weight
-    if total_weight == 0:
+            has_gradient |= _sample(work, additive, s, tallies, scoring, nominal, grad_nominal)
+    if not has_gradient:
         return
 
+    for r in range(estimating_rows):
+        grad_product = samples.estimation_error * grad_nominal.noise[r]
+        grad_nominal.rms[r] += 2 * grad_product * nominal.rms[r] * power
+        dense.add_scaled(grad_sent, grad_product * nominal.rms[r] ** 2, sent)
     dense.add_product(grad_sent, grad_nominal.received, matrix)
     _gains_backward(samples, group.start, grad_sent, grad.signal)
     grad_matrix = complexes(work, matrix.shape)
@@ -177,49 +197,101 @@ def _evaluate_group(
 def _zero_nominal(work: Real, channel_rows: int, leaking: Complex) -> _Nominal:
     """A `_Nominal` with this `leaking`, and zeros in its other fields."""
     received = complexes(work, (len(leaking), channel_rows))
-    return _Nominal(received, reals(work, (channel_rows,)), leaking)
+    return _Nominal(received, reals(work, (channel_rows,)), leaking, reals(work, (channel_rows,)))
 
 
 @internal
 def _sample(
     work: Real,
-    samples: Samples,
+    additive: Complex,
     s: int,
-    weight: float,
+    tallies: Tallies,
     scoring: Scoring,
     nominal: _Nominal,
     grad_nominal: _Nominal,
-) -> float:
-    """The objective with sample s's additive errors. Its gradient, times `weight`, is added."""
+) -> bool:
+    """Write the values of sample s. If it has any weight, add its gradient and return true."""
     mark = memory.mark(work)
     signal_rows, channel_rows = nominal.received.shape
     leaks = complexes(work, nominal.received.shape)
     received = complexes(work, nominal.received.shape)
-    if len(samples.additive):
-        dense.times_adjoint(leaks, nominal.leaking, samples.additive[s])
+    if len(additive):
+        dense.times_adjoint(leaks, nominal.leaking, additive[s])
     for c in range(signal_rows):
         for r in range(channel_rows):
             received[c, r] = nominal.received[c, r] + dense.scaled(nominal.rms[r], leaks[c, r])
+    _to_unit_noise(nominal.noise, received)
 
-    grad_received = complexes(work, received.shape)
-    objective = _objective(work, scoring, received, grad_received)
-    dense.scale(grad_received, weight)
-    dense.add_scaled(grad_nominal.received, 1.0, grad_received)
+    weights = tallies.weights[s]
+    has_gradient = dense.overlap(weights, weights) > 0
+    grad_received = complexes(work, (signal_rows if has_gradient else 0, channel_rows))
+    if len(scoring.power_rows):
+        _powers(scoring, received, weights, tallies.values[s], grad_received)
+    else:
+        _rate_sums(work, scoring, received, weights, tallies.values[s], grad_received)
 
-    if len(samples.additive) and weight != 0:
+    if has_gradient:
+        _to_unit_noise_backward(nominal.noise, received, grad_received, grad_nominal.noise)
+        dense.add_scaled(grad_nominal.received, 1.0, grad_received)
+    if has_gradient and len(additive):
         grad_leaks = grad_received  # overwritten entry by entry
         for c in range(signal_rows):
             for r in range(channel_rows):
                 grad_nominal.rms[r] += 2 * (grad_received[c, r].conjugate() * leaks[c, r]).real
                 grad_leaks[c, r] = dense.scaled(nominal.rms[r], grad_received[c, r])
-        dense.add_product(grad_nominal.leaking, grad_leaks, samples.additive[s])
+        dense.add_product(grad_nominal.leaking, grad_leaks, additive[s])
     memory.release(work, mark)
-    return objective
+    return has_gradient
 
 
 @internal
-def _objective(work: Real, scoring: Scoring, received: Complex, grad_received: Complex) -> float:
-    """The soft minimum of rate_weights @ (clipped secrecy rates). Its gradient is added."""
+def _to_unit_noise(noise: Real, received: Complex) -> None:
+    """Divide what each antenna receives by sqrt(1 + its further noise), in place."""
+    for r in range(noise.size):
+        if noise[r]:
+            for c in range(len(received)):
+                received[c, r] = dense.scaled(1 / math.sqrt(1 + noise[r]), received[c, r])
+
+
+@internal
+def _to_unit_noise_backward(
+    noise: Real, received: Complex, grad_received: Complex, grad_noise: Real
+) -> None:
+    """Take `grad_received` back through `_to_unit_noise` in place, and add to `grad_noise`."""
+    for r in range(noise.size):
+        if noise[r]:
+            for c in range(len(received)):
+                along = (grad_received[c, r].conjugate() * received[c, r]).real
+                grad_noise[r] -= along / (1 + noise[r])
+    _to_unit_noise(noise, grad_received)
+
+
+@internal
+def _powers(
+    scoring: Scoring, received: Complex, weights: Real, values: Real, grad_received: Complex
+) -> None:
+    """Write each received power. Their weighted gradient is added, unless that has no rows."""
+    decoding = scoring.decoding
+    counted = len(received) if scoring.counts_noise else decoding.messages * decoding.streams
+    for i in range(values.size):
+        values[i] = 0.0
+        for c in range(counted):
+            for r in range(scoring.power_rows[i, 0], scoring.power_rows[i, 1]):
+                values[i] += dense.squared(received[c, r])
+                if len(grad_received):
+                    grad_received[c, r] += dense.scaled(weights[i], received[c, r])
+
+
+@internal
+def _rate_sums(
+    work: Real,
+    scoring: Scoring,
+    received: Complex,
+    weights: Real,
+    values: Real,
+    grad_received: Complex,
+) -> None:
+    """Write rate_weights @ (clipped secrecy rates), or its soft minimum; else as `_powers`."""
     decoding = scoring.decoding
     decoders = scoring.decoder_priors.size
     entries, secrecy_size = scoring.rate_weights.shape
@@ -235,18 +307,24 @@ def _objective(work: Real, scoring: Scoring, received: Complex, grad_received: C
         found.secrecy[k] *= slopes[k]
 
     negated = reals(work, (entries,))
-    entry_weights = reals(work, (entries,))
+    grad_entries = reals(work, (entries,))
     for i in range(entries):
         negated[i] = -dense.overlap(scoring.rate_weights[i], found.secrecy)
-    temperature = scoring.temperature * decoding.rate_unit
-    worst = soft_maximum(negated, scoring.entry_priors, temperature, entry_weights)
+    if scoring.takes_least:
+        temperature = scoring.temperature * decoding.rate_unit
+        values[0] = -soft_maximum(negated, scoring.entry_priors, temperature, grad_entries).value
+        dense.scale(grad_entries, weights[0])
+    else:
+        dense.assign(values, -1.0, negated)
+        dense.assign(grad_entries, 1.0, weights)
+    if not len(grad_received):
+        return
 
     grad_rates = Rates(reals(work, (decoders,)), reals(work, (secrecy_size,)))
     for i in range(entries):
         for k in range(secrecy_size):
-            grad_rates.secrecy[k] += entry_weights[i] * scoring.rate_weights[i, k] * slopes[k]
+            grad_rates.secrecy[k] += grad_entries[i] * scoring.rate_weights[i, k] * slopes[k]
     rates.backward(work, decoding, saved, grad_rates, grad_received)
-    return -worst.value
 
 
 @internal

@@ -80,13 +80,14 @@ def _nulls_towards_nodes(model: Model) -> Real:
     for receiver in range(listeners.receivers):
         weights[listeners.message[receiver], model.rows[receiver]] = 0
     weights[-1, listeners.split :] = 0
-    if model.errors is None:
+    if model.errors is None or not model.designs_for_errors:
         return weights
 
     # No null needs to be deeper than what the errors leak anyway.
     variables = model.space.aim()
     signal = probe(model, 0).signal
-    with_errors = model.errors.design_batches[0].received(model, variables, signal)
+    batch = model.errors.design_batches[0]
+    with_errors = batch.received(model, batch.matrices(model, variables), signal)
     leaks = with_errors - model.matrix(variables) @ signal
     leaked_power = (abs(leaks) ** 2).sum(axis=2).mean(axis=0)
     return np.asarray(weights / np.sqrt(1 + leaked_power))

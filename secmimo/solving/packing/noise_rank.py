@@ -32,7 +32,7 @@ def _noise_cannot_help(model: Model) -> bool:
     """
     if model.goal.is_function:
         return False
-    for limit in model.load_limits.values():
+    for limit in (each.nominal for each in model.load_limits.values()):
         counts_noise = isinstance(limit, PowerLimit) and limit.counts_noise
         if not (counts_noise or isinstance(limit, RateFloor)):
             return False
@@ -42,7 +42,7 @@ def _noise_cannot_help(model: Model) -> bool:
         return True
     one_on_one = listeners.receivers == 1 and listeners.eavesdroppers == 1
     enough_streams = model.streams >= min(model.antennas, listeners.split)
-    return one_on_one and enough_streams and model.errors is None
+    return one_on_one and enough_streams and not model.designs_for_errors
 
 
 def may_need_full_rank(model: Model) -> bool:

@@ -17,6 +17,7 @@ from secmimo.model.limits import (
     TermLimit,
 )
 from secmimo.model.model import Model
+from secmimo.model.under_errors.terms import ErrorLimit, ErrorTerm, free_entries
 from secmimo.model.view_arrays import SIGNAL_NAMES, probe
 from secmimo.solving.kernel.records import Decoding, Stage, Values
 from secmimo.solving.packing.channel_rows import ChannelRows
@@ -55,7 +56,7 @@ class PackedProblem:
             within its domain.
         python_terms: The terms that Python computes.
         convex_terms: Those of them that are CVXPY expressions.
-        robust_objective: The objective over sampled errors; None if the design is not for errors.
+        sampled_terms: Those of them that are taken over errors.
     """
 
     def __init__(self, model: Model, *, full_rank: bool = False) -> None:
@@ -71,7 +72,7 @@ class PackedProblem:
         self.domain_conditions: dict[int, int] = {}
         self.python_terms: list[PlacedTerm] = []
         self.convex_terms: list[SmoothedTerm] = []
-        self.robust_objective: SampledTerm | None = None
+        self.sampled_terms: list[SampledTerm] = []
         self._table = ValueTable(model.listeners.receivers)
 
         self._add_objective()
@@ -109,32 +110,31 @@ class PackedProblem:
         """Tell the terms in Python how much to smooth in the next run."""
         for term in self.convex_terms:
             term.set_stage(stage)
-        if self.robust_objective is not None:
-            self.robust_objective.stage = stage
+        for sampled in self.sampled_terms:
+            sampled.stage = stage
 
     def _add_objective(self) -> None:
         """Add the objective's entries as the first values."""
         model = self.model
         goal = model.goal
-        if goal.ratio is None:
+        unit = None
+        if goal.ratio is not None and goal.counts_rates and goal.ratio.circuit_power is None:
+            unit = self.decoding.rate_unit * float(model.listeners.weights.mean())  # it is a rate
+
+        if model.goal_under_errors is not None:
+            self._add_sampled(model.goal_under_errors, np.zeros(1), unit)
+        elif goal.ratio is not None:
+            self._table.add_ratio(goal.ratio, np.zeros(len(goal.ratio.rate_weights)), unit)
+        else:
             term = goal.term.pieces()
             values, _ = self._try_term(term)
             self.python_terms.append(PlacedTerm(self._table.add(np.zeros(values.size)), term))
-            return
-
-        unit = None
-        if goal.counts_rates and goal.ratio.circuit_power is None:  # then it is a rate itself
-            unit = self.decoding.rate_unit * float(model.listeners.weights.mean())
-        if model.errors is not None and goal.counts_rates:
-            self.robust_objective = SampledTerm(model.errors, goal.ratio, self.decoding)
-            places = self._table.add(np.zeros(1), unit)
-            self.python_terms.append(PlacedTerm(places, self.robust_objective))
-        else:
-            self._table.add_ratio(goal.ratio, np.zeros(len(goal.ratio.rate_weights)), unit)
 
     def _add_limit(self, index: int, limit: LoadLimit) -> None:
         """Add the values of one constraint, in the kernel's own form if it has one."""
-        if isinstance(limit, SentPower):
+        if isinstance(limit, ErrorLimit):
+            self._add_error_limit(limit)
+        elif isinstance(limit, SentPower):
             self._add_sent_power(limit)
         elif isinstance(limit, ReceivedPower):
             self._add_received_power(limit)
@@ -167,13 +167,18 @@ class PackedProblem:
 
     def _add_received_power(self, limit: ReceivedPower) -> None:
         """Add log(power received / limit) <= 0 for each listener, with a null towards it."""
-        scale = math.sqrt(self.model.power / limit.limits[0])
-        for link in limit.links:
-            rows = self.rows.add_listener(link, scale)
-            self.rows.add_null(rows, 1.0, signal=limit.counts_signal, noise=limit.counts_noise)
+        for rows in self._add_nulled_listeners(limit):
             members = np.arange(rows.start, rows.stop)
             power_sum = PowerSum(True, members, limit.counts_signal, limit.counts_noise)
             self._table.add_power_sum(power_sum, reference=0.0, unit=1.0)
+
+    def _add_nulled_listeners(self, limit: ReceivedPower) -> list[slice]:
+        """Add each listener's rows, in units of the limit, with a null. Returns those rows."""
+        scale = math.sqrt(self.model.power / limit.limits[0])
+        added = [self.rows.add_listener(link, scale) for link in limit.links]
+        for rows in added:
+            self.rows.add_null(rows, 1.0, signal=limit.counts_signal, noise=limit.counts_noise)
+        return added
 
     def _add_power_floor(self, floor: PowerFloor) -> None:
         """Add -log(power received / floor) <= 0."""
@@ -193,16 +198,42 @@ class PackedProblem:
     ) -> None:
         """Add a limit whose values Python computes. Its last values may be conditions <= 0."""
         values, names = self._try_term(term)
-        # A limit of zero may leave no interior, so half of its tolerance is used up.
-        room = TOLERANCE / 2 * limit.scale(self.model).min()
-        bounds = np.where(limit.limits == 0, room, limit.limits)
         references = np.zeros(values.size)
-        references[: values.size - domain_conditions] = bounds
+        references[: values.size - domain_conditions] = self._bounds(limit)
 
         self._add_implied_null(term, references)
         places = self._table.add(references, on_variables_only=names.isdisjoint(SIGNAL_NAMES))
         self.python_terms.append(PlacedTerm(places, term))
         self.domain_conditions[index] = domain_conditions
+
+    def _add_error_limit(self, limit: ErrorLimit) -> None:
+        """Add a limit over the design's errors, with any null that it has without them."""
+        stated = limit.stated
+        if isinstance(stated, ReceivedPower):
+            self._add_nulled_listeners(stated)
+        if type(stated) is TermLimit:
+            values, _ = self._try_term(stated.term)
+            self._add_implied_null(stated.term, np.zeros(values.size) + self._bounds(stated))
+
+        arrays = probe(self.model, 0, self.shown_noise_columns)
+        bounds = self._bounds(stated) - limit.margins_for(limit.term.values(arrays).size)
+        self._add_sampled(limit.error_term, np.where(free_entries(stated), _NO_FLOOR, bounds))
+
+    def _add_sampled(self, term: ErrorTerm, bounds: Real, unit: float | None = None) -> None:
+        """Add a term over the design's errors. The bounds of its entries hold under each error."""
+        sampled = SampledTerm(term, self.decoding)
+        count = bounds.size
+        if sampled.compiled is None or term.sampler.bounds is not None:
+            values, _ = self._try_term(sampled)
+            count = values.size
+        places = self._table.add(np.resize(bounds, count), unit)
+        self.python_terms.append(PlacedTerm(places, sampled))
+        self.sampled_terms.append(sampled)
+
+    def _bounds(self, limit: LoadLimit) -> Real:
+        """A limit's bounds. One of zero may leave no interior, so half its tolerance is used up."""
+        room = TOLERANCE / 2 * limit.scale(self.model).min()
+        return np.where(limit.limits == 0, room, limit.limits)
 
     def _add_implied_null(self, term: PythonTerm, references: Real) -> None:
         """If term <= references asks for a deep null, let the change of variables follow it."""

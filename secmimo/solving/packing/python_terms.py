@@ -17,7 +17,7 @@ from secmimo_solvers.arrays import Real, adjoint
 
 
 class PythonTerm(Protocol):
-    """A user's `Term`, a `ConvexTerm`, or the `SampledTerm`."""
+    """A user's `Term`, a `ConvexTerm`, or a `SampledTerm`."""
 
     def values(self, arrays: ViewArrays) -> Real: ...
 

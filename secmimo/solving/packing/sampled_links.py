@@ -4,7 +4,7 @@ import numpy as np
 
 from secmimo.links.channel import Channel
 from secmimo.links.functions import Variables, add_to
-from secmimo.model.error_batches import before_mispointing, mispointed
+from secmimo.model.under_errors.batches import before_mispointing, mispointed
 from secmimo.variables.design import BORESIGHTS
 from secmimo_solvers.arrays import Complex, Real
 

@@ -1,190 +1,131 @@
-"""The objective over sampled errors, as a term whose value and gradient compiled code gives."""
+"""A term over the design's errors, as the kernel's loss takes it."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from secmimo.links.functions import add_to
-from secmimo.model.goal import Ratio
-from secmimo.model.rates import Listeners
-from secmimo.model.sampling import Sampler, SignalRoot
-from secmimo.model.terms import Linearisation
+from secmimo.model.terms import Linearisation, Term
+from secmimo.model.under_errors.arrays import OneSample, SampledArrays, add_gradients
+from secmimo.model.under_errors.quantities import PowerQuantity, RateQuantity
+from secmimo.model.under_errors.terms import ErrorTerm
 from secmimo.model.view_arrays import Gradients, ViewArrays
-from secmimo.solving.kernel import channel, sampled
-from secmimo.solving.kernel.channel import PackedChannel
 from secmimo.solving.kernel.records import Decoding, Stage
-from secmimo.solving.kernel.sampled import SampledDesign, Samples, Scoring, Tallies
-from secmimo.solving.packing.sampled_links import SampledLinks
-from secmimo.variables.design import BORESIGHTS
-from secmimo_solvers.arrays import Mask, Real, adjoint
-from secmimo_solvers.memory import Memory
+from secmimo.solving.packing.compiled_samples import CompiledQuantity, CompiledSamples
+from secmimo_solvers.arrays import Real
 
-# Times a stage's smoothing: the slope of a negative rate, so that rough stages can revive it.
-_NEGATIVE_SLOPE = 50.0
-_COOLER = 0.3  # of a stage's temperature, as the priors stay even and cannot make up for it
-_NO_ROOT = np.zeros((0, 0), complex)
-
-
-class _Chunk(NamedTuple):
-    """Samples that share one packed channel, and their places among all samples."""
-
-    channel: PackedChannel
-    samples: Samples
-    places: slice
+_FIRST_STAGE = Stage(smoothing=1e-9, temperature=0.01, penalty=1.0)  # until a run sets its own
 
 
 class SampledTerm:
-    """Minus the mean, or the smoothed percentile, of the objective in the design's samples.
+    """The values of an `ErrorTerm`: the mean or the smoothed percentile of each entry.
+
+    For bounded errors they are every entry under every error, one error after another, so that
+    each gets a multiplier of its own.
 
     Attributes:
         stage: That of the run, which sets the smoothing and how many samples count.
+        compiled: The compiled form of a shipped term; None for a user's.
     """
 
-    stage: Stage
-
-    def __init__(self, sampler: Sampler, ratio: Ratio, decoding: Decoding) -> None:
-        self._sampler = sampler
-        self._ratio = ratio
-        self._decoding = decoding
-        self._decoder_priors = even_priors(sampler.system.listeners)
-        self._chunks = _chunks(sampler)
-        self._pointing = np.concatenate([batch.pointing for batch in sampler.design_batches])
-        self._memory = Memory()
+    def __init__(self, term: ErrorTerm, decoding: Decoding) -> None:
+        self.stage = _FIRST_STAGE
+        self._term = term
+        self._is_bounded = term.sampler.bounds is not None
+        self._takes_worst = term.is_objective and not self._is_bounded
+        self._count = term.sampler.design_count
+        self.compiled = None
+        if isinstance(term.quantity, RateQuantity | PowerQuantity):
+            self.compiled = CompiledQuantity(
+                term.quantity, term.sampler, decoding, takes_worst=self._takes_worst
+            )
 
     def values(self, arrays: ViewArrays) -> Real:
-        """The term's one value, as an array (1,)."""
-        return self.trace(arrays).values
+        """The term's values at a design."""
+        with np.errstate(all="ignore"):
+            return self.trace(arrays).values
 
     def trace(self, arrays: ViewArrays) -> Linearisation:
-        """The term's value at a design, and a function that gives its gradient.
-
-        With r_s the objective's weighted rates in sample s, and w_s that sample's weight,
-
-            value = -sum_s w_s r_s / denominator.
-
-        The denominator is one, or for an efficiency the power that is consumed. Some errors act on
-        the signal X only through a square root of X^H X, whose gradient is then passed back to X.
-        """
-        system = arrays.system
-        has_noise = "noise" not in arrays.constants
-        signal = arrays.signal if has_noise else arrays.signal[:, : system.columns]
-        root = SignalRoot(signal) if self._sampler.uses_root(arrays.signal) else None
-        count = math.ceil(self.stage.sample_share * self._sampler.samples)
-        links = SampledLinks(system.channel, arrays.variables, self._pointing[:count])
-        design = SampledDesign(
-            variables=system.space.flatten(arrays.variables),
-            signal=adjoint(signal).copy(),
-            root=_NO_ROOT if root is None else root.matrix,
-            function_rows=links.rows,
-        )
-
-        weights = self._sample_weights(design, count)
-        sample_rates, grad = self._evaluate(design, weights, wanted=weights > 0)
-        denominator = self._ratio.denominator(arrays["power"][0])
-        value = -(sample_rates @ weights) / denominator
-
-        def backward(grad_value: Real) -> Gradients:
-            factor = -grad_value[0] / denominator
-            grad_signal = adjoint(grad.signal)
-            if root is not None:
-                grad_signal = grad_signal + root.pull_back(grad.root)
-            grad_sent = 2 * factor / math.sqrt(system.power) * grad_signal
-
-            grads: Gradients = {"precoder": grad_sent[:, : system.columns]}
-            grad_variables = system.space.unflatten(factor * grad.variables)
-            add_to(grad_variables, links.pull_back(factor * grad.function_rows))
-            grads.update(grad_variables.items())
-            if has_noise:
-                grads["noise"] = grad_sent[:, system.columns :]
-            if self._ratio.circuit_power is not None:
-                grads["power"] = np.array([factor * value])
-            return grads
-
-        return Linearisation(np.array([value]), backward)
-
-    def _sample_weights(self, design: SampledDesign, count: int) -> Real:
-        """The weights of the first `count` samples. For a percentile, they follow the ranks."""
-        by_rank = self._sampler.weights_by_rank(count)
-        if self._sampler.outage is None:
-            return by_rank
-        sample_rates, _ = self._evaluate(design, np.zeros(count), wanted=np.ones(count, bool))
-        ranks = sample_rates.argsort().argsort()
-        return by_rank[ranks]
-
-    def _evaluate(
-        self, design: SampledDesign, weights: Real, wanted: Mask
-    ) -> tuple[Real, SampledDesign]:
-        """The weighted rates r_s of each wanted sample, and the gradient of sum_s w_s r_s."""
-        entries = len(self._ratio.rate_weights)
-        scoring = Scoring(
-            decoding=self._decoding,
-            rate_weights=self._ratio.rate_weights,
-            decoder_priors=self._decoder_priors,
-            entry_priors=np.full(entries, 1 / entries),
-            smoothing=self.stage.smoothing,
-            temperature=_COOLER * self.stage.temperature,
-            negative_slope=min(_NEGATIVE_SLOPE * self.stage.smoothing, 1.0),
-        )
-
-        def attempt(work: Real) -> tuple[Real, SampledDesign]:
-            sample_rates = np.zeros(weights.size)
-            grad = SampledDesign._make(np.zeros(part.shape, part.dtype) for part in design)
-            for packed_channel, samples, places in self._chunks:
-                if wanted[places].any():
-                    tallies = Tallies(wanted[places], weights[places], sample_rates[places])
-                    own, own_grad = _of_samples(design, places), _of_samples(grad, places)
-                    sampled.evaluate(work, packed_channel, samples, scoring, own, tallies, own_grad)
-            return sample_rates, grad
-
-        return self._memory.run(attempt)
-
-
-def _of_samples(design: SampledDesign, places: slice) -> SampledDesign:
-    """A design or a gradient, with the functions' rows of only some samples if each has its own."""
-    if len(design.function_rows) <= 1:
-        return design
-    return design._replace(function_rows=design.function_rows[places])
-
-
-def even_priors(listeners: Listeners) -> Real:
-    """(D,) priors with which every node counts alike in the soft maxima."""
-    priors = np.full(listeners.decoders, 1 / max(listeners.eavesdroppers, 1))
-    priors[: listeners.receivers] = 1 / listeners.receivers
-    return priors
-
-
-def _chunks(sampler: Sampler) -> list[_Chunk]:
-    """The samples of the errors to optimise over, grouped by their channel.
-
-    A batch shares the nominal channel. But a sample that moves the eavesdroppers has its own.
-    """
-    system = sampler.system
-    nominal = channel.pack(system.channel, system.space)
-    tables = nominal.antennas.tables
-    chunks = []
-    first = 0
-    for batch in sampler.design_batches:
-        samples = Samples(
-            pointing=batch.pointing,
-            additive=batch.additive,
-            gains=batch.gains,
-            boresights_start=system.space.entries[BORESIGHTS.name].start,
-            node_edges=np.array([0, *(node_rows.stop for node_rows in system.rows)]),
-        )
-        if len(batch.rows):  # the eavesdroppers move
-            for s, rows in enumerate(batch.rows):
-                moved = channel.pack(batch.channel.take(rows), system.space, tables)
-                place = slice(first + s, first + s + 1)
-                chunks.append(_Chunk(moved, _one_sample(samples, s), place))
+        """The term's values at a design, and a function that gives their gradient."""
+        share = 1.0 if self._is_bounded else self.stage.sample_share
+        count = math.ceil(share * self._count)
+        samples: CompiledSamples | _PlainSamples
+        if self.compiled is None:
+            samples = _PlainSamples(self._term, arrays, count, takes_worst=self._takes_worst)
         else:
-            chunks.append(_Chunk(nominal, samples, slice(first, first + batch.size)))
-        first += batch.size
-    return chunks
+            samples = self.compiled.at(arrays, self.stage, count)
+
+        if self._is_bounded:
+            return _every_value(samples)
+        if self._term.outage is None:
+            return _mean(samples, count)
+        return _percentile(samples, self._term)
 
 
-def _one_sample(samples: Samples, index: int) -> Samples:
-    own = slice(index, index + 1)
-    return samples._replace(
-        pointing=samples.pointing[own], additive=samples.additive[own], gains=samples.gains[own]
-    )
+class _PlainSamples:
+    """A user's term at one design, called once for each of the first `count` samples.
+
+    Args:
+        takes_worst: Whether the worst entry of each sample stands for all its entries.
+    """
+
+    def __init__(
+        self, term: ErrorTerm, arrays: ViewArrays, count: int, *, takes_worst: bool
+    ) -> None:
+        self._term: Term = term.quantity.term
+        self._takes_worst = takes_worst
+        self._samples: list[OneSample] = []
+        for batch in term.sampler.design_batches:
+            sampled = SampledArrays(arrays, batch)
+            wanted = min(batch.size, count - len(self._samples))
+            self._samples += [OneSample(sampled, index) for index in range(wanted)]
+
+    def values(self) -> Real:
+        """The values (samples, entries)."""
+        values = np.array([self._term.values(sample) for sample in self._samples])
+        return values.max(axis=1, keepdims=True) if self._takes_worst else values
+
+    def weighted(self, weights: Real) -> tuple[float, Gradients]:
+        """The sum of the values with these weights (samples, entries), and its gradient."""
+        total = 0.0
+        grads: Gradients = {}
+        for index in np.flatnonzero(weights.any(axis=1)):
+            sample = self._samples[index]
+            values, backward = self._term.trace(sample)
+            own = weights[index]
+            if self._takes_worst:
+                own = own * (np.arange(values.size) == values.argmax())
+            total += float(own @ values)
+            add_gradients(grads, sample.through_errors(backward(own)).design)
+        return total, grads
+
+
+def _every_value(samples: CompiledSamples | _PlainSamples) -> Linearisation:
+    values = samples.values()
+
+    def backward(grad_values: Real) -> Gradients:
+        _, grads = samples.weighted(grad_values.reshape(values.shape))
+        return grads
+
+    return Linearisation(values.ravel(), backward)
+
+
+def _mean(samples: CompiledSamples | _PlainSamples, count: int) -> Linearisation:
+    """The mean of an objective. Its weights are known beforehand, so one pass gives everything."""
+    mean, grads = samples.weighted(np.full((count, 1), 1 / count))
+
+    def backward(grad_mean: Real) -> Gradients:
+        return {name: grad_mean[0] * grad for name, grad in grads.items()}
+
+    return Linearisation(np.array([mean]), backward)
+
+
+def _percentile(samples: CompiledSamples | _PlainSamples, term: ErrorTerm) -> Linearisation:
+    """Each entry's smoothed percentile. Only the samples near it need a gradient."""
+    values = samples.values()
+    weights = term.weights(values)
+
+    def backward(grad_percentiles: Real) -> Gradients:
+        _, grads = samples.weighted(weights * grad_percentiles)
+        return grads
+
+    return Linearisation(np.sum(weights * values, axis=0), backward)

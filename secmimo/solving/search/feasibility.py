@@ -18,12 +18,12 @@ from secmimo.solving.search.candidates import Candidates
 from secmimo.solving.search.local import LocalSearch
 from secmimo.solving.search.refinement import refine
 from secmimo.solving.search.restoration import restore
-from secmimo.solving.search.rounds import Rounds, ascend
+from secmimo.solving.search.rounds import Rounds, ascend, with_noise_for_errors
 from secmimo.solving.search.stages import MEDIUM, ROUGH
 from secmimo.solving.search.start_noise import with_full_rank_noise
 from secmimo.solving.starts import first_signal, unserved
 from secmimo.statement.objectives import MaxMin
-from secmimo.statement.problem import Problem
+from secmimo.statement.problem import Problem, without_errors
 from secmimo.statement.terms import Minimise, Objective
 from secmimo.statement.violations import shortfall
 from secmimo.variables.design import Design
@@ -97,6 +97,10 @@ def _starts(search: LocalSearch, design: Design) -> Iterator[Point]:
     problem = search.problem
     model = search.model
     rng = np.random.default_rng(0)
+    if model.error_limits:
+        yield from _starts_under_errors(search, design, rng)
+        return
+
     start = search.enter(design)
     yield start.copy()
     if model.space.has_codebooks:
@@ -127,17 +131,39 @@ def _random_starts(search: LocalSearch, like: Point, rng: np.random.Generator) -
         point = candidates.fresh(like)
         if index % 2 and search.packed.noise_columns:
             point = candidates.with_new_noise(point)
-        for stage in ROUGH, MEDIUM:  # a smoothed pattern has a slope behind its horizon
-            search.calibrate(point)
-            search.trial(point, stage._replace(objective_weight=0.0), _RANDOM_START_EVALUATIONS)
-        yield point
+        yield _roughly_feasible(search, point)
+
+
+def _starts_under_errors(
+    search: LocalSearch, design: Design, rng: np.random.Generator
+) -> Iterator[Point]:
+    """Fewer starts, as each costs as much as one for each sample. The last ignores the errors."""
+    problem = search.problem
+    yield search.enter(design)
+    fair = fairest(problem, design, rng)
+    yield _roughly_feasible(search, with_noise_for_errors(search, search.enter(fair), rng))
+
+    try:
+        nominal = find_feasible(without_errors(problem), design)
+    except InfeasibleError:
+        return
+    yield _roughly_feasible(search, with_noise_for_errors(search, search.enter(nominal), rng))
+
+
+def _roughly_feasible(search: LocalSearch, point: Point) -> Point:
+    """The point after a rough search that only seeks to meet the limits."""
+    for stage in ROUGH, MEDIUM:  # a smoothed pattern has a slope behind its horizon
+        search.calibrate(point)
+        search.trial(point, stage._replace(objective_weight=0.0), _RANDOM_START_EVALUATIONS)
+    return point
 
 
 def _relaxed(problem: Problem, objective: Objective) -> Problem:
     """The problem for another objective, with only its limits on power and on the variables."""
+    problem = without_errors(problem)
     pairs = zip(problem.constraints, problem.model.limits, strict=True)
     kept = [each for each, limit in pairs if isinstance(limit, PowerLimit | VariableLimit)]
-    return replace(problem, constraints=kept, objective=objective, uncertainty=None)
+    return replace(problem, constraints=kept, objective=objective)
 
 
 def _best_after_each_round(

@@ -31,7 +31,7 @@ def load(model: Model | None = None) -> None:
     moves = POSITIONS in model.space
     if model.space.has_free or model.space.has_codebooks:
         jit.load(_run_loss, two_angles=two_angles, moves=moves)
-    if model.errors is not None:
+    if model.designs_for_errors:
         jit.load(_run_errors, two_angles=two_angles, moves=moves)
 
 

@@ -12,9 +12,9 @@ from secmimo.solving.kernel import channel, loss
 from secmimo.solving.kernel.channel import PackedChannel
 from secmimo.solving.kernel.records import LossReport, Point, Rates, Stage, Summary
 from secmimo.solving.packing.calibration import measure_scaling
+from secmimo.solving.packing.compiled_samples import even_priors
 from secmimo.solving.packing.packed_problem import PackedProblem
 from secmimo.solving.packing.python_terms import Callback, KernelArrays, LinkCallback
-from secmimo.solving.packing.sampled_term import even_priors
 from secmimo.solving.search import start_noise
 from secmimo.solving.search.stages import LOOSE, MEDIUM
 from secmimo.solving.starts import first_signal
@@ -111,7 +111,7 @@ class LocalSearch:
     ) -> Complex:
         """The part of a design's artificial noise (r, N) that is worth its cost in every run."""
         packed = self.packed
-        if packed.robust_objective is not None:
+        if self.model.designs_for_errors:
             return start_noise.strongest_noise(noise, packed.noise_columns)
         if self.is_calibrated:  # a term may want noise that no eavesdropper hears
             if start_noise.needs_its_noise(self.problem, design):

@@ -114,7 +114,7 @@ UNDER_ERRORS = Plan(fresh=2, perturbed=2, finalists=2, agreeing=1, patience=1, m
 
 def choose_plan(search: LocalSearch) -> Plan:
     """The plan for a problem."""
-    if search.packed.robust_objective is not None:
+    if search.model.designs_for_errors:
         return UNDER_ERRORS if search.variables_move else replace(UNDER_ERRORS, perturbed=0)
     if not search.variables_move:
         return SIGNAL_ONLY

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from secmimo.model.limits import PowerFloor, PowerLimit, TermLimit
+from secmimo.model.under_errors.terms import ErrorLimit
 from secmimo.solving import repair
 from secmimo.solving.kernel.records import LossReport, Point, Stage
 from secmimo.solving.search.local import LocalSearch
@@ -97,7 +98,7 @@ def solve_signal(search: LocalSearch, point: Point, tolerance: float) -> Refined
         restore(search, point)  # no signal could mend such a limit later
 
     exact = search.matrix(search.variables_of(point))
-    under_errors = packed.robust_objective is not None
+    under_errors = search.model.designs_for_errors
     max_evaluations = _MAX_SAMPLED_SIGNAL_EVALUATIONS if under_errors else _MAX_EVALUATIONS
     signal_can_change = ~packed.on_variables_only[packed.values.objective_entries :]
     stage = EXACT
@@ -130,7 +131,7 @@ def _converge_variables(search: LocalSearch, point: Point) -> _Converged:
         search.run(point, MEDIUM, max_evaluations=300, tolerance=_RUN_TOLERANCE)
         return _Converged(point, residual=0.0, duals={})
 
-    if search.packed.robust_objective is not None:  # a finer point would only fit its samples
+    if search.model.designs_for_errors:  # a finer point would only fit its samples
         runs = _MAX_RUNS if search.packed.places else 1
         return _repeat_stage(search, point, FINE, _MAX_SAMPLED_EVALUATIONS, runs)
 
@@ -239,6 +240,8 @@ def _duals(search: LocalSearch, report: LossReport) -> dict[int, Real]:
         dual = per_value[places.start : places.stop - conditions]
         if isinstance(limit, PowerLimit | PowerFloor):  # its value is a logarithm
             dual = dual / abs(limit.limits)
+        elif isinstance(limit, ErrorLimit) and limit.outage is None:  # it has values for each error
+            dual = dual.reshape(limit.error_term.sampler.design_count, -1).sum(axis=0)
         elif type(limit) is TermLimit and limit.term.is_scalar:  # the kernel may see its pieces
             dual = dual.sum(keepdims=True)
         duals[index] = dual

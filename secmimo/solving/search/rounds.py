@@ -42,18 +42,21 @@ def ascend(search: LocalSearch, design: Design, rng: np.random.Generator) -> Poi
 
     Artificial noise is dropped unless a term needs it. Under errors it is kept, or else added.
     """
-    under_errors = search.packed.robust_objective is not None
-    point = search.enter(design, keep_noise=False)
-    has_noise = len(point.signal) > search.model.columns
-    if under_errors and search.packed.noise_columns and not has_noise:
-        point = Candidates(search, rng).with_new_noise(point)
-
+    point = with_noise_for_errors(search, search.enter(design, keep_noise=False), rng)
     for _ in range(_MOST_RECALIBRATIONS):
         search.trial(point, ROUGH, _FIRST_ASCENT)  # moves the point
         unit_growth = search.calibrate(point)
         if abs(math.log(unit_growth)) < math.log(_SETTLED_FACTOR):
             break
     search.trial(point, MEDIUM, _FIRST_ASCENT)
+    return point
+
+
+def with_noise_for_errors(search: LocalSearch, point: Point, rng: np.random.Generator) -> Point:
+    """The point; but with new artificial noise if it has none, and errors may leak its signal."""
+    has_noise = len(point.signal) > search.model.columns
+    if search.model.designs_for_errors and search.packed.noise_columns and not has_noise:
+        return Candidates(search, rng).with_new_noise(point)
     return point
 
 

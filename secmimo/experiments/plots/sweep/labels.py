@@ -49,6 +49,7 @@ _WORDS = {
     "uncertainty.receiver_error_db": _SettingWords("Receiver channel error", unit="dB"),
     "uncertainty.outage": _SettingWords("Outage probability"),
     "uncertainty.region.radius": _SettingWords("Radius of the eavesdropper's region", unit="m"),
+    "constraints.outage": _SettingWords("Allowed outage"),
     "constraints.rate": _SettingWords("Secrecy rate floor", unit=RATE_UNIT),
     "eavesdropper_pattern.slant_deg": _SettingWords("Eavesdropper slant", unit="degrees"),
     "objective.circuit_power": _SettingWords("Circuit power", unit="W"),

@@ -55,6 +55,8 @@ class Batch:
         pointing: (S or 0, A, 3) offsets of the boresights.
         additive: (S or 0, R, N) errors of the matrix, over each node's root-mean-square entry.
         gains: (S or 0, N) factors on what each antenna sends.
+        estimation_error: The variance, over the mean squared entry, of an error in the receivers'
+            matrices that they do not know, and so hear as noise.
     """
 
     size: int
@@ -63,26 +65,33 @@ class Batch:
     pointing: Real
     additive: Complex
     gains: Complex
+    estimation_error: float
 
     def received(
-        self, system: System, variables: Variables, signal: Complex, root: Complex | None = None
+        self, system: System, matrices: Complex, signal: Complex, root: Complex | None = None
     ) -> Complex:
         """The received signal (S or 1, R, columns) in each sample.
 
         Args:
+            matrices: As the method of that name gives them.
             root: The matrix of the signal's `SignalRoot`, if the additive errors are to act on it.
         """
-        matrices = self._matrices(system, variables)
-        sent = self.gains[..., None] * signal if len(self.gains) else signal
+        sent = self.sent(signal)
         received = _stack_times(matrices, sent)
         if not len(self.additive):
             return received
 
-        leaking = sent if root is None else root
-        leaks = _stack_times(self.additive[..., : leaking.shape[-2]], leaking)
-        return np.asarray(received + _rms_entries(system, matrices)[..., None] * leaks)
+        if root is None:
+            leaks = _stack_times(self.additive, sent)
+        else:
+            leaks = _stack_times(self.additive[..., : len(root)], root)
+        return np.asarray(received + rms_entries(system, matrices)[..., None] * leaks)
 
-    def _matrices(self, system: System, variables: Variables) -> Complex:
+    def sent(self, signal: Complex) -> Complex:
+        """The signal (S, N, columns) with each sample's gains; itself if there are none."""
+        return self.gains[..., None] * signal if len(self.gains) else signal
+
+    def matrices(self, system: System, variables: Variables) -> Complex:
         """The channel matrices (S or 1, R, N) with the errors of pointing and of places."""
         if len(self.pointing):
             variables = mispointed(variables, self.pointing)
@@ -109,7 +118,7 @@ def before_mispointing(variables: Variables, offsets: Real, grads: Variables) ->
     return grads | {BORESIGHTS.name: grad_moved * (1 - along) + grad_along * offsets}
 
 
-def make_batch(system: System, size: int, drawn: list[Errors]) -> Batch:
+def make_batch(system: System, size: int, drawn: list[Errors], estimation_error: float) -> Batch:
     """The errors that several models drew for `size` samples, checked and added up."""
     rows, tx_antennas = system.channel.fixed.shape
     split = system.listeners.split
@@ -145,6 +154,7 @@ def make_batch(system: System, size: int, drawn: list[Errors]) -> Batch:
         pointing=pointing,
         additive=additive,
         gains=gains,
+        estimation_error=estimation_error,
     )
 
 
@@ -199,7 +209,7 @@ def _with_moved_eavesdroppers(system: System, shifts: Real) -> tuple[Channel, In
     return system.links.stack(links, receivers).scaled(scales), np.hstack(rows)
 
 
-def _rms_entries(system: System, matrices: Complex) -> Real:
+def rms_entries(system: System, matrices: Complex) -> Real:
     """(S, R) for each row of the matrices (S, R, N), the root mean square of its node's entries."""
     firsts = [rows.start for rows in system.rows]
     sizes = np.array(system.links.sizes)
