@@ -36,6 +36,7 @@ nav:
       - goals.md
       - constraints.md
       - uncertainty.md
+      - reliable.md
       - antennas.md
       - movable.md
       - methods.md

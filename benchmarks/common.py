@@ -24,7 +24,7 @@ def answers(kind):
 def cases(kind):
     """Each case's name, problem and best known objective."""
     for name, problem, answer in answers(kind):
-        yield name, problem, answer.get("objective", answer["secrecy_rate"])
+        yield name, problem, answer["objective" if "objective" in answer else "secrecy_rate"]
 
 
 def python(code, **settings):

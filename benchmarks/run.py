@@ -12,6 +12,7 @@ import heuristics
 import movable
 import quality
 import release
+import reliable
 import search
 import secmimo
 import speed
@@ -42,6 +43,7 @@ PARTS = {
         goals.many_users,
         errors.robust,
         errors.assessing,
+        reliable.floors_under_errors,
         extensions.constraints,
         extensions.polarisation,
         certificate.certificate,

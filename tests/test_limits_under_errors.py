@@ -8,10 +8,10 @@ import autograd.numpy as anp
 import cvxpy as cp
 import numpy as np
 import pytest
-import support
 from scipy import optimize, stats
 
 import secmimo
+import support
 from secmimo import (
     AtLeast,
     AtMost,

@@ -15,12 +15,13 @@ errors = [  # a field of the uncertainty, the label of its axis, and its values
 ]
 curves = {"robust": {}, "plain": {"robust": False}, "fixed, robust": {"scheme": "foa"}}
 markers = {"robust": "o", "plain": "s", "fixed, robust": "^"}
-deployment = Deployment(uncertainty=Uncertainty(decoding="estimated"))
 
 figure = Figure(figsize=(7, 5.4), layout="constrained")
 panels = figure.subplots(2, 2, sharey=True)
 for axes, (field, label, values) in zip(panels.flat, errors, strict=True):
     setting = f"uncertainty.{field}"
+    decoding = "estimated" if field == "receiver_error_db" else "perfect"
+    deployment = Deployment(uncertainty=Uncertainty(decoding=decoding))
     sweep = Sweep(deployment=deployment, vary={setting: values}, curves=curves, trials=10)
     results = run_sweep(sweep, f"errors_{field}")
     print(results, end="\n\n")

@@ -7,10 +7,10 @@ from matplotlib.figure import Figure
 
 from secmimo import LeastPower, MinSecrecyRate, Problem, Uncertainty, evaluate, solve, watts_to_dbm
 
-levels = [-35, -30, -25, -20, -17]  # dB
+levels = [-30, -25, -20, -17]  # dB
 designs = {"nominal": "o", "5% outage": "s", "worst case": "^"}
-powers, outages = np.zeros((2, len(designs), len(levels), 10))
-for column, seed in np.ndindex(len(levels), 10):
+powers, outages = np.zeros((2, len(designs), len(levels), 5))
+for column, seed in np.ndindex(len(levels), 5):
     users = np.random.default_rng(seed).normal(0, 0.5**0.5, (3, 1, 12)).view(complex)
     goal = {"objective": LeastPower(), "constraints": [MinSecrecyRate(3)], "messages": "separate"}
     nominal = Problem.from_channels(users, [], power=10, noise=1e-3, **goal)
@@ -29,7 +29,7 @@ for row, (label, marker) in enumerate(designs.items()):
     right.plot(levels, 100 * outages[row].mean(axis=1), marker=marker)
     print(label, powers[row].mean(axis=1).round(2), outages[row].mean(axis=1).round(4))
 for axes, label in (left, "Power needed (dBm)"), (right, "Outage of a floor (%)"):
-    axes.set(xlabel="Channel error (dB)", ylabel=label)
+    axes.set(xlabel="Channel error (dB)", ylabel=label, xticks=levels)
     axes.grid(alpha=0.3)
 left.legend()
 figure.savefig("reliable.png", dpi=110)

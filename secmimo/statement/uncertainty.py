@@ -26,6 +26,7 @@ DECODING = ("perfect", "estimated")
 
 MAX_SAMPLES = 100_000  # that a design sees; they are all kept in memory
 _SAMPLES = 64  # enough for a mean, unless the design is found to fit them
+_LIMIT_SAMPLES = 256  # for a limit with an outage; with 64, a floor can cost 5% more power
 _IN_OUTAGE = 16  # samples below the percentile, likewise
 _WORST_POINTING = 45  # degrees; beyond them an antenna is not pointed at all
 
@@ -180,7 +181,8 @@ class Uncertainty:
         outages = [self.outage, *(limit.outage for limit in model.limits)]
         rarest = min(outage or 1 for outage in outages)
         if self.samples is None:
-            return max(_SAMPLES, math.ceil(_IN_OUTAGE / rarest))
+            for_limits = any(limit.outage for limit in model.limits)
+            return max(_LIMIT_SAMPLES if for_limits else _SAMPLES, math.ceil(_IN_OUTAGE / rarest))
         if self.samples < 1 / rarest:
             raise InputError(
                 f"samples: {self.samples} are too few for an outage of {rarest:g}, which needs at "
