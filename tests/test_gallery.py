@@ -61,7 +61,9 @@ def test_a_study_prints_its_numbers_and_draws_its_figure(path, tmp_path, monkeyp
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(experiments, "run_sweep", run_small)
     monkeypatch.setattr(secmimo, "solve", partial(secmimo.solve, effort=0))
-    runpy.run_path(str(path), run_name="__main__")
+    one_draw = re.sub(r"^draws = \d+$", "draws = 1", path.read_text("utf-8"), flags=re.M)
+    Path("study.py").write_text(one_draw, "utf-8")
+    runpy.run_path("study.py", run_name="__main__")
     printed = capsys.readouterr().out
     assert re.search(r"\d\.\d\d", printed) and f"Saved {path.stem}.png" in printed
     assert imread(f"{path.stem}.png").std() > 0.01

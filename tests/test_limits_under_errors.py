@@ -336,6 +336,29 @@ def test_a_promise_that_cannot_be_kept_names_the_best_outage():
         solve(replace(problem, constraints=[MinSecrecyRate(1)], uncertainty=bounded))
 
 
+def test_snapping_that_breaks_a_promise_is_no_success():
+    sizes = {"transmitter_shape": (2, 2), "receiver_shape": (2, 1), "eavesdropper_shape": (2, 1)}
+    goal = {"objective": LeastPower(), "constraints": [MinSecrecyRate(4)], "streams": 1}
+    errors = Uncertainty(eavesdropper_error_db=-20, bounded=True)
+    problem = secmimo.Deployment(uncertainty=errors, **sizes, **goal).draw(1)
+    with pytest.raises(InfeasibleError, match="at its worst error"):
+        solve(problem, scheme="discrete", reoptimise=False, effort=0)
+    assert solve(problem, scheme="discrete", effort=0).feasible
+
+
+def test_a_folder_of_a_written_objective_without_its_errors_is_not_continued(tmp_path):
+    rates = Maximise(lambda x: x.secrecy_rates, name="least rate")
+    errors = Uncertainty(eavesdropper_error_db=-20)
+    deployment = secmimo.Deployment(transmitter_shape=(2, 1), objective=rates, uncertainty=errors)
+    sweep = Sweep(deployment=deployment, options={"robust": False, "effort": 0}, trials=1)
+    run_sweep(sweep, tmp_path, workers=1)
+    manifest = json.loads((tmp_path / "experiment.json").read_text())
+    manifest["layout"]["measure"]["name"] = "least rate"  # as release 0.2.0 wrote it
+    (tmp_path / "experiment.json").write_text(json.dumps(manifest))
+    with pytest.raises(InputError, match="least rate without errors"):
+        run_sweep(sweep, tmp_path, workers=1)
+
+
 class Heard(secmimo.SignalConstraint):
     limit = 1.0
 

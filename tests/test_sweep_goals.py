@@ -282,9 +282,9 @@ def test_a_bad_dotted_name_is_refused(name, value, message):
 
 def test_what_no_solve_can_do_is_refused_before_the_folder_is_made(run, tmp_path):
     shaky = replace(SMALL, uncertainty=Uncertainty(pointing_deg=1, samples=8))
-    frugal = replace(shaky, objective=secmimo.LeastPower(), constraints=[MinSecrecyRate(2)])
+    exact = replace(SMALL, constraints=[MinSecrecyRate(2, outage=0.1)])
     for sweep, message in (
-        (Sweep(deployment=frugal), "robust = false"),
+        (Sweep(deployment=exact), "outage: needs errors"),
         (Sweep(deployment=shaky, methods=["paper"]), "cannot design for errors"),
         (Sweep(vary={"receivers": [2]}, methods=["zero_forcing"]), "messages: ZeroForcing"),
     ):

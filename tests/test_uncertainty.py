@@ -269,12 +269,6 @@ GIVEN = support.case("fixed/complex")[0]
         ),
         (lambda: support.small(eavesdroppers=0, uncertainty=MIX), "there is no eavesdropper"),
         (lambda: solve(support.small(uncertainty=MIX), "paper"), "cannot design for errors"),
-        (
-            lambda: solve(
-                support.small(uncertainty=MIX, objective=secmimo.Minimise(lambda x: x.power))
-            ),
-            "only an objective of secrecy rates",
-        ),
         (lambda: assess(GIVEN, secmimo.start_design(GIVEN)), "the problem has no uncertainty"),
     ],
 )

@@ -7,10 +7,11 @@ from matplotlib.figure import Figure
 
 from secmimo import LeastPower, MinSecrecyRate, Problem, Uncertainty, evaluate, solve, watts_to_dbm
 
+draws = 5
 levels = [-30, -25, -20, -17]  # dB
 designs = {"nominal": "o", "5% outage": "s", "worst case": "^"}
-powers, outages = np.zeros((2, len(designs), len(levels), 5))
-for column, seed in np.ndindex(len(levels), 5):
+powers, outages = np.zeros((2, len(designs), len(levels), draws))
+for column, seed in np.ndindex(len(levels), draws):
     users = np.random.default_rng(seed).normal(0, 0.5**0.5, (3, 1, 12)).view(complex)
     goal = {"objective": LeastPower(), "constraints": [MinSecrecyRate(3)], "messages": "separate"}
     nominal = Problem.from_channels(users, [], power=10, noise=1e-3, **goal)

@@ -248,7 +248,9 @@ class TermLimit(LoadLimit):
         return np.nan_to_num(np.abs(self.term.values(arrays)), posinf=0)
 
 
-def limit_on_term(system: System, term: Term, limits: Real, outage: float | None) -> TermLimit:
+def limit_on_term(
+    system: System, term: Term, limits: Real, outage: float | None = None
+) -> TermLimit:
     """The limit term <= limits. The term is tried at a random design, to see what it reads."""
     arrays = probe(system, 0)
     term.values(arrays)

@@ -16,7 +16,7 @@ from secmimo.solving.snapping import limits_on_variables_alone, snap
 from secmimo.solving.starts import first_signal
 from secmimo.statement.baselines import HELD_ARRAYS, WITHOUT_MOVEMENT, scored_on, unmoved
 from secmimo.statement.orientation import Locked, select_antennas
-from secmimo.statement.problem import Problem
+from secmimo.statement.problem import Problem, without_errors
 from secmimo.variables.design import BORESIGHTS, POSITIONS, ROLLS, Design
 
 SCHEMES = ("proposed", "rfoa", "foa", "isotropic", "random", "discrete", "fpa", "fixed")
@@ -28,21 +28,25 @@ def run_scheme(
     solver: Solver,
     start: str | Design,
     rng: np.random.Generator,
+    *,
     reoptimise: bool,
+    robust: bool,
 ) -> Result:
     """The scheme's result, with reports on the caller's own constraints only."""
     if scheme == "proposed":
         return solver(problem, start)
     if scheme in WITHOUT_MOVEMENT:
         turning = WITHOUT_MOVEMENT[scheme]
-        result = run_scheme(turning, unmoved(problem), solver, start, rng, reoptimise)
+        result = run_scheme(
+            turning, unmoved(problem), solver, start, rng, reoptimise=reoptimise, robust=robust
+        )
         return _with_stated_positions(problem, result)
     if not problem.model.rotatable:
         if scheme == "isotropic":
             raise InputError("scheme: isotropic changes the pattern, and given channels have none")
         return solver(problem, start)  # nothing turns, so nothing can be held
     if scheme == "discrete":
-        result = _discrete(problem, solver, start, reoptimise)
+        result = _discrete(problem, solver, start, reoptimise, robust)
     elif scheme == "random":
         variables = _within_users_limits(problem, problem.model.space.sample(rng))
         result = solver(_locked(scheme, problem, variables), start)
@@ -124,7 +128,9 @@ def _within_users_limits(problem: Problem, variables: Variables) -> Variables:
     return bare.model.variables(start_design(bare, wish))
 
 
-def _discrete(problem: Problem, solver: Solver, start: str | Design, reoptimise: bool) -> Result:
+def _discrete(
+    problem: Problem, solver: Solver, start: str | Design, reoptimise: bool, robust: bool
+) -> Result:
     """Solve freely, snap to the nearest of 32 points, and solve for the signal again."""
     model = problem.model
     free = solver(problem, start)
@@ -132,7 +138,8 @@ def _discrete(problem: Problem, solver: Solver, start: str | Design, reoptimise:
     snapped = model.design(model.signal(free.design), variables)
     held = _locked("discrete", problem, variables)
     if not reoptimise:
-        final = evaluate(held, start_design(held, snapped))
+        repaired = start_design(held if robust else without_errors(held), snapped)
+        final = evaluate(held, repaired)
         return replace(
             free,
             **vars(final),
@@ -145,5 +152,8 @@ def _discrete(problem: Problem, solver: Solver, start: str | Design, reoptimise:
 
     # Snapping loses the null, from which the surrogate recovers slowly: also try a new signal.
     runs = [solver(held, snapped), solver(held, "upright")]
-    best = max(runs, key=lambda run: model.score(run.design))
+    if robust and free.worst_rate is not None:  # the model's score has not seen the worst errors
+        best = min(runs, key=lambda run: model.goal.term.sign * run.objective)
+    else:
+        best = max(runs, key=lambda run: model.score(run.design))
     return with_time_of_all([free, *runs], best)

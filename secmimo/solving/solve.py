@@ -21,7 +21,12 @@ from secmimo.solving.options import (
     unoptimised_variables,
 )
 from secmimo.solving.orchestrator import Orchestrator, Solver
-from secmimo.solving.robust import for_errors, ignoring_errors, rate_raised_by_errors
+from secmimo.solving.robust import (
+    check_promises,
+    for_errors,
+    ignoring_errors,
+    rate_raised_by_errors,
+)
 from secmimo.solving.schemes import SCHEMES, from_unmoved, run_scheme
 from secmimo.solving.starts import STARTS
 from secmimo.statement.idle import IdleInputWarning, idle_messages
@@ -99,7 +104,9 @@ def solve(
     solver: Solver = partial(_run_with_any_errors, orchestrator, method, effort, robust)
     if method == "auto":
         solver = partial(from_unmoved, solver)
-    result = run_scheme(scheme, problem, solver, start, rng, reoptimise)
+    result = run_scheme(scheme, problem, solver, start, rng, reoptimise=reoptimise, robust=robust)
+    if robust:
+        check_promises(problem, result)
     result = replace(result, scheme=scheme)
     for doubt in rate_raised_by_errors(problem, result):
         warnings.warn(doubt, InputWarning, stacklevel=2)

@@ -93,7 +93,7 @@ class _PlainSamples:
             values, backward = self._term.trace(sample)
             own = weights[index]
             if self._takes_worst:
-                own = own * (np.arange(values.size) == values.argmax())
+                own = np.where(np.arange(values.size) == values.argmax(), own, 0.0)
             total += float(own @ values)
             add_gradients(grads, sample.through_errors(backward(own)).design)
         return total, grads

@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from secmimo.errors import InfeasibleError
 from secmimo.report.evaluation import evaluate
 from secmimo.report.result import Result, with_time_of_all
 from secmimo.solving.orchestrator import Solver
 from secmimo.solving.robust.bounded import for_bounded_errors
 from secmimo.solving.robust.random import for_random_errors
 from secmimo.statement.problem import Problem, without_errors
+from secmimo.statement.violations import constraint_name
 from secmimo.variables.design import Design
 
 _CLEARLY_HIGHER = 1.01  # times the rate without errors; a smaller rise misleads nobody
@@ -25,6 +27,17 @@ def for_errors(solver: Solver, refiner: Solver, problem: Problem, start: str | D
     design_for = for_bounded_errors if problem.uncertainty.bounded else for_random_errors
     runs, chosen = design_for(refiner, problem, solver(problem, start))
     return _reported_under_errors(problem, with_time_of_all(runs, chosen))
+
+
+def check_promises(problem: Problem, result: Result) -> None:
+    """Raise `InfeasibleError` if errors break a limit, as they may after a scheme's last step."""
+    for index in problem.model.error_limits:
+        name = constraint_name(problem, index)
+        if name not in result.violations:
+            continue
+        outage = result.constraints[index].outage
+        how = "at its worst error" if outage is None else f"with an outage of {outage.max():.3g}"
+        raise InfeasibleError(f"constraints: infeasible; the final design misses {name} {how}")
 
 
 def rate_raised_by_errors(problem: Problem, result: Result) -> Iterator[str]:
