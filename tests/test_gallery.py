@@ -1,7 +1,6 @@
 """The gallery: each study is short, public and shown in the manual, and runs on one draw."""
 
 import re
-import runpy
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -62,8 +61,7 @@ def test_a_study_prints_its_numbers_and_draws_its_figure(path, tmp_path, monkeyp
     monkeypatch.setattr(experiments, "run_sweep", run_small)
     monkeypatch.setattr(secmimo, "solve", partial(secmimo.solve, effort=0))
     one_draw = re.sub(r"^draws = \d+$", "draws = 1", path.read_text("utf-8"), flags=re.M)
-    Path("study.py").write_text(one_draw, "utf-8")
-    runpy.run_path("study.py", run_name="__main__")
+    exec(compile(one_draw, path, "exec"), {"__name__": "__main__", "__file__": str(path)})
     printed = capsys.readouterr().out
     assert re.search(r"\d\.\d\d", printed) and f"Saved {path.stem}.png" in printed
     assert imread(f"{path.stem}.png").std() > 0.01
