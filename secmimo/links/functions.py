@@ -1,7 +1,7 @@
 """Rows of a channel that a user's function gives, such as those behind a reflecting surface."""
 
 from collections.abc import Callable, Hashable, Sequence
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from secmimo_solvers.arrays import Complex, Real
 
@@ -45,7 +45,7 @@ class FunctionRows(NamedTuple):
     scales: Real
 
 
-def add_to(total: Variables, grads: Variables) -> None:
-    """Add gradients to a total, which need not have their groups yet."""
+def add_to(total: dict[Any, Any], grads: dict[Any, Any]) -> None:
+    """Add gradients to a total, which need not have their names yet."""
     for name, grad in grads.items():
         total[name] = total[name] + grad if name in total else grad

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from secmimo.errors import InputError
 from secmimo.model.system import System
-from secmimo.scene.nodes import Array, FunctionLink, Paths, as_link
+from secmimo.scene.nodes import Array, FunctionLink, Link, Paths, as_link
 from secmimo.variables.design import Kind, ViewOfVariables
 
 ALL = slice(None)
@@ -177,3 +177,12 @@ def _not_for_links(name: str) -> ValueError:
     return ValueError(
         f"a link may not read x.{name}, only the variables, the orientations and channels.to(...)"
     )
+
+
+def received_power(x: View, link: Link, *, counts_noise: bool) -> Any:
+    """The watts of the messages, and perhaps the artificial noise, that reach a link's antennas."""
+    channel = x.channels.to(link)
+    watts = (abs(channel @ x.precoder) ** 2).sum()
+    if not counts_noise:
+        return watts
+    return watts + (abs(channel @ x.artificial_noise) ** 2).sum()

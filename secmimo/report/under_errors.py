@@ -12,7 +12,12 @@ from secmimo.model.terms import Term
 from secmimo.model.under_errors.binding import touched_quantity
 from secmimo.model.under_errors.quantities import RateQuantity
 from secmimo.model.under_errors.sampling import ASSESSMENT, Sampler
-from secmimo.model.under_errors.terms import ErrorTerm, misses, samples_to_measure, slacks_of
+from secmimo.model.under_errors.terms import (
+    ErrorTerm,
+    measured_outage,
+    samples_to_measure,
+    slacks_of,
+)
 from secmimo.model.under_errors.worst_case import WorstCase, worst_case
 from secmimo.report.assessment import NORMAL_95, Assessment
 from secmimo.report.result import ConstraintReport, Evaluation
@@ -115,10 +120,8 @@ def _with_outage(
     report: ConstraintReport, limit: LoadLimit, term: ErrorTerm, design: Design
 ) -> tuple[ConstraintReport, float]:
     """The report with a limit's outage, and the share by which that surely exceeds any promise."""
-    sampler = term.sampler
     count = _FRESH_SAMPLES if limit.outage is None else samples_to_measure(limit.outage)
-    loads = term.values(design, sampler.batches(count, sampler.seed, ASSESSMENT))
-    outage = misses(sampler.system, limit, loads).mean(axis=0)
+    outage = measured_outage(limit, term, design, count, ASSESSMENT)
     report = replace(
         report,
         outage=outage,

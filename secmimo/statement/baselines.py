@@ -8,7 +8,7 @@ import numpy as np
 from secmimo.model.limits import TOLERANCE
 from secmimo.model.model import Model
 from secmimo.scene.field_patterns import TwoAnglePattern
-from secmimo.scene.nodes import Array, Node, Paths, with_array
+from secmimo.scene.nodes import Node, link_array, with_array
 from secmimo.scene.patterns import CosinePattern, Pattern
 from secmimo.statement.orientation import select_antennas
 from secmimo.statement.problem import Problem
@@ -77,11 +77,10 @@ def scored_on(scheme: str, problem: Problem) -> Problem:
 
 def _with_flat_pattern(link: Any) -> Any:
     """The link, with any pattern of its own replaced by that of the isotropic baseline."""
-    if isinstance(link, Paths):
-        return replace(link, array=_with_flat_pattern(link.array))
-    if isinstance(link, Array) and link.pattern is not None:
-        return replace(link, pattern=_flat(link.pattern))
-    return link
+    array = link_array(link)
+    if array is None or array.pattern is None:
+        return link
+    return with_array(link, pattern=_flat(array.pattern))
 
 
 def _flat(pattern: Pattern | TwoAnglePattern) -> Pattern | TwoAnglePattern:

@@ -14,7 +14,7 @@ from secmimo.file_form import FileForm, LinkKeys, PlainKey, PowerKey
 from secmimo.model.limits import PowerFloor, RateFloor
 from secmimo.model.system import System
 from secmimo.model.terms import Term
-from secmimo.model.view import View
+from secmimo.model.view import View, received_power
 from secmimo.scene.nodes import Array, FunctionLink, Link, Paths, as_link
 from secmimo.statement.constraint import Constraint
 from secmimo.statement.movable import check_stands_still
@@ -109,7 +109,4 @@ class MinReceivedPower(Constraint):
         )
 
     def _received_power(self, x: View) -> Any:
-        channel = x.channels.to(self.link)
-        signal = (abs(channel @ x.precoder) ** 2).sum()
-        noise = (abs(channel @ x.artificial_noise) ** 2).sum()
-        return signal + noise
+        return received_power(x, self.link, counts_noise=True)

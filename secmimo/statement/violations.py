@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from secmimo.model.under_errors.terms import ErrorLimit, measured_outage
+from secmimo.model.under_errors.sampling import ASSESSMENT
+from secmimo.model.under_errors.terms import ErrorLimit, measured_outage, samples_to_measure
 from secmimo.statement.problem import Problem
 from secmimo.variables.design import Design
 
@@ -44,7 +45,8 @@ def shortfall(problem: Problem, design: Design) -> str:
 
     limit = load_limits[name]
     if isinstance(limit, ErrorLimit) and limit.outage is not None:
-        reached = measured_outage(limit, design).max()
+        count = samples_to_measure(limit.outage)
+        reached = measured_outage(limit.stated, limit.error_term, design, count, ASSESSMENT).max()
         return f"misses {name} with an outage of {reached:.3g}, where {limit.outage:g} is allowed"
 
     slack = limit.slack(model, design)

@@ -172,10 +172,10 @@ class OneSample(ViewArrays):
 
         grad_sent = 2 * grad_signal / math.sqrt(system.power)
         design: Gradients = {name: grads[name] for name in grads if not changes_with_errors(name)}
-        add_gradients(design, {"precoder": grad_sent[:, : system.columns]})
+        add_to(design, {"precoder": grad_sent[:, : system.columns]})
         if "noise" not in self.constants:
-            add_gradients(design, {"noise": grad_sent[:, system.columns :]})
-        add_gradients(design, dict(grad_variables.items()))
+            add_to(design, {"noise": grad_sent[:, system.columns :]})
+        add_to(design, grad_variables)
         return SampleGradient(design, 2 * rms[:, None] * grad_sum, grad_pointing)
 
     def _own(self, stack: Any) -> Any:
@@ -237,9 +237,3 @@ class OneSample(ViewArrays):
         if len(batch.pointing):
             grads = before_mispointing(self.variables, self._own(batch.pointing), grads)
         return grads, grad_pointing
-
-
-def add_gradients(total: Gradients, grads: Gradients) -> None:
-    """Add gradients to a total, which need not have their names yet."""
-    for name, grad in grads.items():
-        total[name] = total[name] + grad if name in total else grad

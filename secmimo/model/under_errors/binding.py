@@ -6,12 +6,11 @@ from dataclasses import replace
 from secmimo import checks
 from secmimo.errors import InputError
 from secmimo.model.convex_limit import ConvexLimit
-from secmimo.model.limits import Limit, LoadLimit, TermLimit
+from secmimo.model.limits import Limit, LoadLimit, TermLimit, limit_on_term
 from secmimo.model.model import Model
 from secmimo.model.under_errors.quantities import Quantity, quantity_of_goal, quantity_of_limit
 from secmimo.model.under_errors.sampling import Sampler
 from secmimo.model.under_errors.terms import ErrorLimit, ErrorTerm
-from secmimo.model.view_arrays import probe
 from secmimo_solvers.arrays import Real
 
 NO_ERRORS = "outage: needs errors, but the problem's uncertainty is missing or has none"
@@ -83,9 +82,7 @@ def _error_limit(limit: Limit, term: ErrorTerm, margins: Real | float) -> ErrorL
     if isinstance(limit, TermLimit):
         reads = limit.reads
     else:
-        arrays = probe(term.sampler.system, 0)
-        term.quantity.term.values(arrays)
-        reads = set(arrays)
+        reads = limit_on_term(term.sampler.system, term.quantity.term, limit.limits).reads
     return ErrorLimit(
         term=term.quantity.term,
         limits=limit.limits,

@@ -8,7 +8,7 @@ import numpy as np
 
 from secmimo.model.system import System
 from secmimo.model.under_errors.batches import Batch, Errors, make_batch
-from secmimo_solvers.arrays import Complex, Index, Mask, Real
+from secmimo_solvers.arrays import Complex, Index, Mask, Real, row_energies
 
 
 class ErrorSet(NamedTuple):
@@ -117,8 +117,7 @@ class Bounds:
 
         lengths = np.linalg.norm(errors.pointing, axis=-1)
         firsts = [rows.start for rows in self.system.rows]
-        row_energies = np.sum(abs(errors.additive) ** 2, axis=-1)
-        norms = np.sqrt(np.add.reduceat(row_energies, firsts, axis=-1))
+        norms = np.sqrt(np.add.reduceat(row_energies(errors.additive), firsts, axis=-1))
         of_rows = factors(self.additive, norms).repeat(self.system.links.sizes, axis=-1)
         return errors._replace(
             pointing=factors(self.pointing, lengths)[..., None] * errors.pointing,

@@ -17,7 +17,7 @@ from secmimo.model.limits import Limit, PowerFloor, RateFloor, ReceivedPower, Te
 from secmimo.model.system import System
 from secmimo.model.terms import Term
 from secmimo.model.under_errors.arrays import OneSample, SampledArrays
-from secmimo.model.view import View
+from secmimo.model.view import View, received_power
 from secmimo.model.view_arrays import RATE_NAMES, probe
 from secmimo.scene.nodes import Link
 from secmimo_solvers.arrays import Mask, Real
@@ -184,11 +184,4 @@ def _rows_of_node(system: System, link: Link) -> slice | None:
 
 def _received_powers(limit: ReceivedPower, x: View) -> list[Any]:
     """The load of a limit on received power, as a function of a view."""
-    powers = []
-    for link in limit.links:
-        channel = x.channels.to(link)
-        power = (abs(channel @ x.precoder) ** 2).sum()
-        if limit.counts_noise:
-            power = power + (abs(channel @ x.artificial_noise) ** 2).sum()
-        powers.append(power)
-    return powers
+    return [received_power(x, link, counts_noise=limit.counts_noise) for link in limit.links]

@@ -12,7 +12,7 @@ from secmimo.model.system import System
 from secmimo.model.terms import UndefinedError
 from secmimo.model.under_errors.batches import Batch
 from secmimo.model.under_errors.quantities import Quantity
-from secmimo.model.under_errors.sampling import ASSESSMENT, Sampler
+from secmimo.model.under_errors.sampling import Sampler
 from secmimo.variables.design import Design
 from secmimo_solvers.arrays import Mask, Real
 
@@ -139,10 +139,10 @@ def samples_to_measure(outage: float) -> int:
     return math.ceil(_IN_OUTAGE / outage)
 
 
-def measured_outage(limit: ErrorLimit, design: Design) -> Real:
-    """(entries,) the share of fresh samples in which a design misses a limit with an outage."""
-    assert limit.outage is not None
-    sampler = limit.error_term.sampler
-    fresh = sampler.batches(samples_to_measure(limit.outage), sampler.seed, ASSESSMENT)
-    loads = limit.error_term.values(design, fresh)
-    return np.asarray(misses(sampler.system, limit.stated, loads).mean(axis=0))
+def measured_outage(
+    limit: LoadLimit, term: ErrorTerm, design: Design, count: int, stream: int
+) -> Real:
+    """(entries,) the share of `count` samples of a stream in which the term breaks the limit."""
+    sampler = term.sampler
+    loads = term.values(design, sampler.batches(count, sampler.seed, stream))
+    return np.asarray(misses(sampler.system, limit, loads).mean(axis=0))

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from secmimo.links.functions import add_to
 from secmimo.model.terms import Linearisation, Term
-from secmimo.model.under_errors.arrays import OneSample, SampledArrays, add_gradients
+from secmimo.model.under_errors.arrays import OneSample, SampledArrays
 from secmimo.model.under_errors.quantities import PowerQuantity, RateQuantity
 from secmimo.model.under_errors.terms import ErrorTerm
 from secmimo.model.view_arrays import Gradients, ViewArrays
@@ -95,7 +96,7 @@ class _PlainSamples:
             if self._takes_worst:
                 own = np.where(np.arange(values.size) == values.argmax(), own, 0.0)
             total += float(own @ values)
-            add_gradients(grads, sample.through_errors(backward(own)).design)
+            add_to(grads, sample.through_errors(backward(own)).design)
         return total, grads
 
 

@@ -10,7 +10,13 @@ import numpy as np
 from secmimo.errors import InfeasibleError, InputWarning
 from secmimo.model.limits import TOLERANCE
 from secmimo.model.under_errors.sampling import VALIDATION
-from secmimo.model.under_errors.terms import ErrorLimit, ErrorTerm, free_entries, misses
+from secmimo.model.under_errors.terms import (
+    ErrorLimit,
+    ErrorTerm,
+    free_entries,
+    measured_outage,
+    misses,
+)
 from secmimo.report.result import Result
 from secmimo.solving.orchestrator import Solver
 from secmimo.statement.problem import Problem
@@ -124,9 +130,8 @@ def _lead_on_own_samples(term: ErrorTerm | None, design: Design) -> float:
 def _fits_limit(limit: ErrorLimit, design: Design) -> bool:
     """Whether a design misses a limit far more often on other samples than on its own."""
     assert limit.outage is not None
-    sampler = limit.error_term.sampler
-    loads = _fresh_values(limit.error_term, design, _MORE_SAMPLES * sampler.samples)
-    outages = misses(sampler.system, limit.stated, loads).mean(axis=0)
+    count = _MORE_SAMPLES * limit.error_term.sampler.samples
+    outages = measured_outage(limit.stated, limit.error_term, design, count, VALIDATION)
     return bool(outages.max() > _FITTED_OUTAGE * limit.outage)
 
 
