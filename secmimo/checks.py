@@ -307,5 +307,5 @@ def brief(value: object) -> str:
 
 
 def outage(value: object) -> float | None:
-    """A probability of missing a value; or None. Below this range, too many samples are needed."""
+    """An outage probability, or None. One below 0.001 would need too many samples."""
     return None if value is None else number("outage", value, 1e-3, 0.5)

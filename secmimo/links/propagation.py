@@ -328,7 +328,9 @@ class Propagation:
         )
         clusters = slice(len(self.clusters))
         movement.tx_curvature[clusters] = _curvatures(self._centres(), self._elements(tx))
-        for _, link, _, _, own, _ in listeners:
+        for listener in listeners:
+            link = listener.link
+            own = listener.rows
             if isinstance(link, Array):
                 elements = self._elements(link)
                 movement.direct_curvature[own] = _curvatures(elements, self._elements(tx))

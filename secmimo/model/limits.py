@@ -5,7 +5,7 @@ Limit
 `-- LoadLimit         load(design) <= limits
     |-- PowerLimit    sums of squares: `SentPower` and `ReceivedPower`
     |-- TermLimit     any function of a view; the kernel also knows `RateFloor` and `PowerFloor`
-    |   `-- ErrorLimit    any of these that must hold under errors, in under_errors/terms.py
+    |   `-- ErrorLimit    a power or a term that must hold under errors, in under_errors/terms.py
     `-- ConvexLimit   a CVXPY expression, in convex_limit.py
 """
 

@@ -65,13 +65,15 @@ def _on_fresh_samples(nominal: Evaluation, sampler: Sampler, goal: ErrorTerm | N
     for sampled in sampler.arrays(nominal.design, sampler.batches(count, sampler.seed, ASSESSMENT)):
         secrecy.append(np.maximum(sampled["secrecy_rates"], 0))
         if goal is not None:
-            values.append(goal.checked(goal.quantity.values(sampled)))
+            values.append(goal.quantity.values(sampled))
     rates = np.concatenate(secrecy)
     assessment = Assessment(sampler.system.listeners.total(rates), rates)
     if goal is None:
         return replace(nominal, assessment=assessment)
 
-    losses = np.concatenate(values)
+    all_values = np.concatenate(values)
+    goal.check_finite(all_values)
+    losses = goal.counted(all_values)
     if outage is None:
         loss = losses.mean()
         name = f"mean {nominal.objective_name}"

@@ -27,7 +27,7 @@ DECODING = ("perfect", "estimated")
 MAX_SAMPLES = 100_000  # that a design sees; they are all kept in memory
 _SAMPLES = 64  # enough for a mean, unless the design is found to fit them
 _LIMIT_SAMPLES = 256  # for a limit with an outage; with 64, a floor can cost 5% more power
-_IN_OUTAGE = 16  # samples below the percentile, likewise
+_IN_OUTAGE = 16  # samples below a percentile, unless the design is found to fit them
 _WORST_POINTING = 45  # degrees; beyond them an antenna is not pointed at all
 
 Region: TypeAlias = Callable[[np.random.Generator, int], ArrayLike]
@@ -214,7 +214,7 @@ def margins_of(uncertainty: Uncertainty, constraints: Sequence[Constraint]) -> d
     if not isinstance(uncertainty, Tightened):
         return {}
     margins: dict[int, Real] = {}
-    for owner, margin in uncertainty.margins.items():
+    for owner, margin in uncertainty.margins.items():  # a user's constraint may not be hashable
         margins |= {index: margin for index, each in enumerate(constraints) if each is owner}
     return margins
 

@@ -33,6 +33,11 @@ class MovingArray(NamedTuple):
     sides: Real
     spacing: float
 
+    @property
+    def is_transmitter(self) -> bool:
+        """Whether it is the transmitter's array, whose rows come first."""
+        return bool(self.rows.start == 0)
+
     def widened_pitch(self, pitch: float, most_points: float) -> float:
         """This pitch in metres, or a wider one that gives `grid` at most so many points."""
         sides = self.sides[self.sides > 0]

@@ -102,7 +102,7 @@ class Charts(NamedTuple):
 
     caps: CapCharts = CapCharts(_NO_INDEX, np.zeros((0, 3, 3)), _NO_NUMBER, _NO_NUMBER)
     intervals: IntervalCharts = IntervalCharts(
-        _NO_INDEX, _NO_NUMBER, _NO_NUMBER, _NO_NUMBER, _NO_NUMBER
+        entry=_NO_INDEX, lower=_NO_NUMBER, upper=_NO_NUMBER, knee=_NO_NUMBER, stretch=_NO_NUMBER
     )
     circles: CircleCharts = CircleCharts(_NO_INDEX, _NO_NUMBER)
     half_spaces: HalfSpaces = HalfSpaces(_NO_INDEX, np.zeros((0, 3)), _NO_NUMBER)

@@ -77,7 +77,8 @@ def setting_names(deployment: object, reserved: Collection[str]) -> list[str] | 
         )
 
     parameters = list(inspect.signature(deployment).parameters.values())
-    if not parameters or parameters[0].kind > inspect.Parameter.VAR_POSITIONAL:
+    only_by_name = inspect.Parameter.KEYWORD_ONLY, inspect.Parameter.VAR_KEYWORD
+    if not parameters or parameters[0].kind in only_by_name:
         raise InputError("deployment: its function must take the seed as its first argument")
     names = list(_defaults(deployment))
     for name in names:

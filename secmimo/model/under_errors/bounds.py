@@ -26,7 +26,7 @@ class ErrorSet(NamedTuple):
 
     @classmethod
     def zeros(cls, system: System, size: int) -> Self:
-        """That many times no error at all."""
+        """A set of that many errors, all of them zero."""
         eavesdroppers = len(system.nodes) - system.listeners.receivers
         return cls(
             pointing=np.zeros((size, system.space.antennas, 3)),

@@ -40,7 +40,7 @@ class Quantity:
     """Any term under errors.
 
     Attributes:
-        term: It as a function of a view.
+        term: The quantity as a function of a view.
     """
 
     term: Term

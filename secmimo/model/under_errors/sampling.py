@@ -60,7 +60,7 @@ class Sampler:
 
     Attributes:
         source: From a generator and the total number of samples, to the function that draws them.
-        gaussian: Whether its pointing and additive errors are only the shipped, white ones.
+        gaussian: Whether its pointing and additive errors are all random, white and Gaussian.
         uncertain_rows: (R,) the rows of the nodes' channel that have errors of their own.
         reaches_all: Whether it has errors at the transmitter, which reach every listener.
         estimation_error: As in `Batch`.

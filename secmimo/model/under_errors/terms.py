@@ -23,7 +23,7 @@ _LEAST_WEIGHT = 1e-3  # of the largest: lower ones are dropped, so most samples 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ErrorTerm:
-    """A statistic of a quantity over errors: the worst if they are bounded, or else as below.
+    """A statistic of a quantity over errors: the worst if bounded, else a mean or percentile.
 
     Attributes:
         outage: The probability with which the statistic is exceeded; None for the mean.
@@ -42,13 +42,18 @@ class ErrorTerm:
             UndefinedError: If a value is NaN or infinite.
         """
         arrays = self.sampler.arrays(design, batches, may_use_root=self.quantity.takes_root)
-        return self.checked(np.concatenate([self.quantity.values(each) for each in arrays]))
+        values = np.concatenate([self.quantity.values(each) for each in arrays])
+        self.check_finite(values)
+        return self.counted(values)
 
-    def checked(self, values: Real) -> Real:
-        """The quantity's values (samples, entries) if all are finite; of an objective, one."""
+    def check_finite(self, values: Real) -> None:
+        """Raise `UndefinedError` if any of the quantity's values is NaN or infinite."""
         if not np.isfinite(values).all():
             name = self.quantity.term.name
             raise UndefinedError(f"{name}: its function returned NaN or infinity under errors")
+
+    def counted(self, values: Real) -> Real:
+        """The values (samples, entries) that count: all, or an objective's worst in each sample."""
         return values.max(axis=1, keepdims=True) if self.is_objective else values
 
     def statistic(self, values: Real) -> Real:

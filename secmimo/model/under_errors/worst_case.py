@@ -21,12 +21,15 @@ _DRAWS = 200  # random errors, of which the worst are the starts
 _PLACE_DRAWS = 1000  # if there is a region: no gradient leads through it
 _STARTS = 4  # for each entry
 _MOST_STEPS = 60  # of a climb
-_FIRST_STEP = 1.0  # of each error's bound
-_LONGER = 2.0  # times the step, after one that succeeds
-_LONGEST_STEP = 100.0  # it just turns each error along its gradient
-_SHORTER = 0.3  # and after one that fails
 _SETTLED = 1e-6  # a relative rise in one step at which a climb ends
-_SHORTEST_STEP = 1e-3  # and a step at which it does
+
+# The length of a step, as a share of each error's bound.
+_FIRST_STEP = 1.0
+_SHORTEST_STEP = 1e-3  # at which a climb ends
+_LONGEST_STEP = 100.0  # which in effect replaces each error by its gradient
+_LONGER = 2.0  # the factor after a step that succeeds
+_SHORTER = 0.3  # the factor after one that fails
+
 _PLACE_TRIES = 16  # random moves of the places in each step
 _PLACE_COOLING = 0.85  # by which those moves shrink from step to step
 _PLACE_STEPS = 30  # after which they are 1% of the region
@@ -55,7 +58,7 @@ def worst_case(term: ErrorTerm, design: Design) -> WorstCase:
         errors = search.run()
     values = search.values(errors)
     worst = np.unique(values.argmax(axis=0))
-    return WorstCase(term.statistic(term.checked(values)), errors.take(worst), is_proved)
+    return WorstCase(term.statistic(term.counted(values)), errors.take(worst), is_proved)
 
 
 class _Search:
@@ -84,7 +87,7 @@ class _Search:
         quantity = self._term.quantity
         parts = [quantity.values(SampledArrays(self.arrays, batch)) for batch in batches]
         values = np.concatenate(parts)
-        self._term.checked(values)
+        self._term.check_finite(values)
         return values
 
     def _climb(self, errors: ErrorSet, entries: Index) -> ErrorSet:
@@ -96,18 +99,25 @@ class _Search:
             if places_move:
                 moved = self._move_places(errors, entries, values, _PLACE_COOLING**number)
                 steps[moved] = np.maximum(steps[moved], _FIRST_STEP)
-            climbing = np.flatnonzero(steps > _SHORTEST_STEP)
-            if climbing.size:
-                trials = self._uphill(errors.take(climbing), entries[climbing], steps[climbing])
-                rises = self._own_values(trials, entries[climbing]) - values[climbing]
-                _assign(errors, climbing[rises > 0], trials.take(rises > 0))
-                values[climbing] += np.maximum(rises, 0)
-                steps[climbing] *= np.where(rises > 0, _LONGER, _SHORTER)
-                steps[climbing[abs(rises) <= _SETTLED * abs(values[climbing])]] = 0
-                steps = np.minimum(steps, _LONGEST_STEP)
+            if (steps > _SHORTEST_STEP).any():
+                self._step(errors, entries, values, steps)
             elif not places_move:
                 break
         return errors
+
+    def _step(self, errors: ErrorSet, entries: Index, values: Real, steps: Real) -> None:
+        """One gradient step of each climb that has not ended. All but `entries` change in place."""
+        climbing = np.flatnonzero(steps > _SHORTEST_STEP)
+        trials = self._uphill(errors.take(climbing), entries[climbing], steps[climbing])
+        rises = self._own_values(trials, entries[climbing]) - values[climbing]
+        succeeded = rises > 0
+        _assign(errors, climbing[succeeded], trials.take(succeeded))
+        values[climbing] += np.maximum(rises, 0)
+
+        factors = np.where(succeeded, _LONGER, _SHORTER)
+        steps[climbing] = np.minimum(factors * steps[climbing], _LONGEST_STEP)
+        has_settled = abs(rises) <= _SETTLED * abs(values[climbing])
+        steps[climbing[has_settled]] = 0
 
     def _own_values(self, errors: ErrorSet, entries: Index) -> Real:
         """(S,) under each error, the value of its own entry."""

@@ -120,7 +120,8 @@ class _Loss:
 
         at_start = self._term.values(self._arrays(self.start))
         self.entries = at_start.size
-        self._width = smoothing * (abs(at_start.max()) or 1.0)
+        size = abs(at_start.max())
+        self._width = smoothing * size if size else smoothing
 
     def design(self, values: Sequence[Real]) -> Design:
         """The state's design with these values of the groups."""

@@ -168,11 +168,12 @@ def _evaluate_group(
     for r in range(estimating_rows):
         nominal.noise[r] = samples.estimation_error * nominal.rms[r] ** 2 * power
 
-    additive = samples.additive
     has_gradient = False
     for s in range(group.start, group.stop):
         if tallies.wanted[s]:
-            has_gradient |= _sample(work, additive, s, tallies, scoring, nominal, grad_nominal)
+            has_gradient |= _sample(
+                work, samples.additive, s, tallies, scoring, nominal, grad_nominal
+            )
     if not has_gradient:
         return
 
@@ -197,7 +198,12 @@ def _evaluate_group(
 def _zero_nominal(work: Real, channel_rows: int, leaking: Complex) -> _Nominal:
     """A `_Nominal` with this `leaking`, and zeros in its other fields."""
     received = complexes(work, (len(leaking), channel_rows))
-    return _Nominal(received, reals(work, (channel_rows,)), leaking, reals(work, (channel_rows,)))
+    return _Nominal(
+        received=received,
+        rms=reals(work, (channel_rows,)),
+        leaking=leaking,
+        noise=reals(work, (channel_rows,)),
+    )
 
 
 @internal

@@ -137,7 +137,9 @@ def forward(
         for i in range(rx_directions):
             for k in range(COMPONENTS):
                 rx[k, r, i] = rx_jets[r, i, _VALUE, k]
-    return TwoAngleResponses(tx, rx, tx_jets, rx_jets, rx_fields, frames)
+    return TwoAngleResponses(
+        tx=tx, rx=rx, tx_jets=tx_jets, rx_jets=rx_jets, rx_fields=rx_fields, frames=frames
+    )
 
 
 @internal

@@ -136,7 +136,7 @@ def _fits_limit(limit: ErrorLimit, design: Design) -> bool:
 
 
 def _with_outages_kept(refiner: Solver, problem: Problem, runs: list[Result]) -> Result:
-    """The last of the runs that keeps every outage. Further ones, with margins, are appended."""
+    """Solve again with margins until a result keeps every outage. Each run is appended."""
     assert problem.uncertainty is not None
     uncertainty = Tightened.of(problem.uncertainty)
     kept = None

@@ -59,7 +59,7 @@ class Relocation:
             messages = moved.signal[: self._model.columns]
             messages[:] = _with_equal_streams(messages)
         for array in self._arrays:
-            if array.rows.start == 0:
+            if array.is_transmitter:
                 self._move_transmitter(moved, array)
             else:
                 self._move_receiver(moved, array)

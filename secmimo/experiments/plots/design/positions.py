@@ -37,7 +37,7 @@ def _draw_array(
     width, height = np.where(sides > 0, sides, np.ptp(stated, axis=0))
     axes.add_patch(Rectangle(tuple(corner), width, height, fill=False, ls="--", label="box"))
 
-    style = MARKERS["transmitter" if array.rows.start == 0 else "receiver"]
+    style = MARKERS["transmitter" if array.is_transmitter else "receiver"]
     radius = array.spacing / wavelength / 2  # so that two circles touch at the least spacing
     for centre in moved:
         axes.add_patch(Circle(centre, radius, color=style["color"], alpha=0.15, linewidth=0))
