@@ -2,6 +2,7 @@
 
 import sys
 
+import autograd
 import autograd.numpy as anp
 import numpy as np
 import pytest
@@ -47,3 +48,42 @@ def test_those_calls_cover_all_that_autograd_differentiates_in_numpy_and_linear_
         if callable(function) and function in primitive_vjps and name != "truncate_pad"
     }
     assert not [name for name, function in offered.items() if function not in covered]
+
+
+def assert_same_gradients_as_autograd(function, shapes):
+    rng = np.random.default_rng(0)
+    arrays = [support.gaussian(rng, 1, *shape)[0] for shape in shapes]
+    weights = support.gaussian(rng, 1, *np.shape(function(*arrays)))[0]
+    for position, array in enumerate(arrays):
+
+        def weighted(z, position=position):
+            arguments = [*arrays[:position], z, *arrays[position + 1 :]]
+            return anp.real(anp.sum(weights * function(*arguments)))
+
+        last, first = traced(weighted, array)
+        expected = autograd.grad(weighted)(array)
+        np.testing.assert_allclose(graph.backward(last, 1.0)[first], expected, rtol=1e-12)
+
+
+@pytest.mark.parametrize("left", [(3,), (2, 3), (4, 2, 3), (1, 2, 3)])
+@pytest.mark.parametrize("right", [(3,), (3, 5), (4, 3, 5), (2, 1, 3, 3)])
+def test_the_quick_rule_of_a_product_covers_vectors_and_stacks(left, right):
+    assert_same_gradients_as_autograd(anp.matmul, [left, right])
+
+
+@pytest.mark.parametrize("function", [anp.add, anp.subtract, anp.multiply, anp.divide, anp.power])
+@pytest.mark.parametrize("shapes", [[(), ()], [(2, 3), ()], [(3,), (2, 3)], [(2, 1), (1, 3)]])
+def test_the_quick_rules_of_arithmetic_cover_broadcasting(function, shapes):
+    assert_same_gradients_as_autograd(function, shapes)
+
+
+@pytest.mark.parametrize("function", [anp.sum, anp.mean])
+@pytest.mark.parametrize("axis", [None, 0, -1, (0, 2), (-1, 1), (0, 1, 2)])
+@pytest.mark.parametrize("keepdims", [False, True])
+def test_the_quick_rules_of_sums_cover_any_axes(function, axis, keepdims):
+    assert_same_gradients_as_autograd(lambda z: function(z, axis, keepdims=keepdims), [(2, 3, 4)])
+
+
+def test_a_modulus_or_a_zeroth_power_of_zero_has_no_slope():
+    last, first = traced(lambda z: anp.sum(anp.abs(z) + anp.real(z) ** 0), np.array([0j, 2j]))
+    assert graph.backward(last, 1.0)[first].tolist() == [0, -1j]

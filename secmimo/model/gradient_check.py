@@ -40,8 +40,7 @@ def examine(term: Term, random: ViewArrays) -> None:
     with np.errstate(all="ignore"):
         term.trace(random)  # it names any fault of the function itself
         inverting = tracing.inverts_singular_matrix(term.function, random)
-        reductions = tracing.WORST_ENTRY_REDUCTIONS[term.sign]
-        term.has_pieces = tracing.always_ends_in(reductions, term.function, random)
+        term.extremes = tracing.extremes_to_undo(term.function, term.sign, random)
     if inverting is not None:
         raise term.fault(f"its function gives `{inverting}` a singular matrix. {SINGULAR_ADVICE}")
     check_near(term, random)

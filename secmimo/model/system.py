@@ -48,7 +48,7 @@ class System:
 
     # Short names for what is read everywhere.
 
-    @property
+    @cached_property
     def antennas(self) -> int:
         """N, the number of transmit antennas."""
         return self.links.propagation.antennas
@@ -58,7 +58,7 @@ class System:
         """d, the number of streams of each message."""
         return self.listeners.streams
 
-    @property
+    @cached_property
     def columns(self) -> int:
         """The number of columns of the precoder: the streams of all messages."""
         return self.listeners.messages * self.listeners.streams

@@ -47,14 +47,14 @@ class Term:
         name: For messages.
         function: From a `View` to a real number or array.
         sign: 1 for what should be small, and -1 for what should be large.
-        has_pieces: Whether the function always ends by picking the worst entry of one array.
+        extremes: The numbers of the function's maxima and minima that `pieces` undoes.
     """
 
     def __init__(self, name: str, function: Callable[[View], Any], sign: float) -> None:
         self.name = name
         self.function = function
         self.sign = sign
-        self.has_pieces = False
+        self.extremes: tuple[int, ...] = ()
         # The shape that the function has returned, for each number of noise columns.
         self._shapes: dict[int, tuple[int, ...]] = {}
 
@@ -77,13 +77,11 @@ class Term:
 
         Where a part of the function has no slope, such as a norm of zero, that part adds zero.
         """
-        return self._trace(arrays, undone=())
+        return self._trace(arrays, extremes=())
 
     def pieces(self) -> "Term":
-        """The term with its last np.max or np.min undone, so that each entry gets a multiplier."""
-        if not self.has_pieces:
-            return self
-        return _Pieces(self.name, self.function, self.sign)
+        """The term with its np.max or np.min undone, so that each entry gets a multiplier."""
+        return _Pieces(self) if self.extremes else self
 
     @property
     def is_scalar(self) -> bool:
@@ -112,12 +110,14 @@ class Term:
         except Exception as error:  # a user's code may raise anything
             raise self.fault(f"its function raised {type(error).__name__}: {error}") from error
 
-    def _trace(self, arrays: ViewArrays, undone: tuple[Any, ...]) -> Linearisation:
-        """Run the function under autograd. `undone` are final reductions to leave out."""
+    def _trace(self, arrays: ViewArrays, extremes: tuple[int, ...]) -> Linearisation:
+        """Run the function under autograd, and undo these of its maxima and minima."""
         from secmimo.model.tracing import Trace
 
         try:
-            trace = Trace(self.function, arrays, undone)
+            trace = Trace(self.function, arrays)
+            if extremes:
+                trace.split(extremes, self.sign)
         except Exception as error:
             self._call(arrays)  # if it fails without autograd too, that is the cause
             raise self._tracing_fault(error) from error
@@ -160,10 +160,9 @@ class Term:
 
     def _signed_and_flat(self, returned: Any, arrays: ViewArrays) -> Real:
         """What the function returned as the term's values. Its shape may never change."""
-        array = self._as_array(returned)
         real = self._as_real_array(returned)
         noise_columns = arrays.signal.shape[1] - arrays.system.columns
-        self._check_same_shape(array.shape, noise_columns)
+        self._check_same_shape(np.shape(returned), noise_columns)
         return np.asarray(self.sign * real.ravel())
 
     def _check_same_shape(self, shape: tuple[int, ...], noise_columns: int) -> None:
@@ -188,13 +187,33 @@ class Term:
 
 
 class _Pieces(Term):
-    """The entries of which a term's function takes the worst. Only a trace can show them."""
+    """The smooth pieces of which a term's value is the worst. Only a trace can show them."""
+
+    def __init__(self, whole: Term) -> None:
+        super().__init__(whole.name, whole.function, whole.sign)
+        self.extremes = whole.extremes
+        self._counts: dict[int, int] = {}  # of the pieces, for each number of the signal's columns
 
     def values(self, arrays: ViewArrays) -> Real:
         with np.errstate(all="ignore"):
             return self.trace(arrays).values
 
     def trace(self, arrays: ViewArrays) -> Linearisation:
-        from secmimo.model.tracing import WORST_ENTRY_REDUCTIONS
+        pieces = self._trace(arrays, self.extremes)
+        count = self._counts.setdefault(arrays.signal.shape[1], pieces.values.size)
+        if pieces.values.size == count:
+            return pieces
+        return _worst_repeated(pieces, count)  # at this design, it does not split as usual
 
-        return self._trace(arrays, undone=WORST_ENTRY_REDUCTIONS[self.sign])
+    def _check_same_shape(self, shape: tuple[int, ...], noise_columns: int) -> None:
+        """The whole term checks the function's shape, and `trace` keeps that of the pieces."""
+
+
+def _worst_repeated(pieces: Linearisation, count: int) -> Linearisation:
+    """`count` values that each equal the worst of the pieces."""
+    is_worst = np.arange(pieces.values.size) == pieces.values.argmax()
+
+    def backward(weights: Real) -> Gradients:
+        return pieces.backward(weights.sum() * is_worst)
+
+    return Linearisation(np.full(count, pieces.values.max()), backward)

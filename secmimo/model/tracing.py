@@ -10,10 +10,7 @@ from autograd.util import toposort
 
 from secmimo.model.view import View
 from secmimo.model.view_arrays import Gradients, ViewArrays
-from secmimo_solvers.autodiff import graph
-
-WORST_ENTRY_REDUCTIONS = {1.0: (anp.max, anp.amax), -1.0: (anp.min, anp.amin)}
-"""By the sign of a term, the reductions that pick its worst entry."""
+from secmimo_solvers.autodiff import graph, pieces
 
 _INVERTING = (anp.linalg.inv, anp.linalg.slogdet, anp.linalg.solve)
 _SINGULAR = 1e15  # the condition number from which no digit of an inverse is right
@@ -25,8 +22,6 @@ class Trace:
     Args:
         function: From a view to a real number or array.
         arrays: The arrays behind the view.
-        undone: If the function ends by reducing an array to one number with one of these, the
-            value is that array.
         log: A list to which every call is added, also those whose result is not used.
 
     Attributes:
@@ -38,7 +33,6 @@ class Trace:
         self,
         function: Callable[[View], Any],
         arrays: ViewArrays,
-        undone: tuple[Any, ...] = (),
         log: list[graph.Call] | None = None,
     ) -> None:
         self._arrays = arrays
@@ -51,8 +45,15 @@ class Trace:
         self.value = value
         self.last: graph.Call | None = None
         if isbox(value):
-            self.last = _before_reduction(value._node, undone)  # noqa: SLF001 (it has no getter)
+            self.last = value._node  # noqa: SLF001 (it has no getter)
             self.value = self.last.value
+
+    def split(self, extremes: tuple[int, ...], sign: float) -> None:
+        """Make the value its pieces with these extremes undone, if it is the worst of them."""
+        last = None if self.last is None else pieces.split(self.last, extremes, sign)
+        if last is not None:
+            self.last = last
+            self.value = last.value
 
     def gradients(self, weights: Any) -> Gradients:
         """The gradient of sum(weights * value) with respect to each array that was read."""
@@ -62,7 +63,8 @@ class Trace:
         for call, grad in graph.backward(self.last, weights).items():
             name, index = self._inputs[call]
             if name not in totals:
-                totals[name] = np.zeros_like(self._arrays[name])
+                whole = self._arrays[name]
+                totals[name] = np.zeros(whole.shape, whole.dtype)
             totals[name][index] += np.conj(grad)  # autograd's gradient is the conjugate of ours
         return totals
 
@@ -79,19 +81,21 @@ class Trace:
         return new_box(array, self._level, call)
 
 
-def always_ends_in(
-    reductions: tuple[Any, ...], function: Callable[[View], Any], arrays: ViewArrays
-) -> bool:
-    """Whether the function's last step is one of the reductions, and the same at every design.
+def extremes_to_undo(
+    function: Callable[[View], Any], sign: float, arrays: ViewArrays
+) -> tuple[int, ...]:
+    """The function's maxima and minima that `pieces` can undo; none if its steps can vary.
 
     A number that is computed and then dropped shows a branch in Python, as in max(np.max(a), b).
     """
     log: list[graph.Call] = []
     last = Trace(function, arrays, log=log).last
-    if last is None or last.function not in reductions:
-        return False
+    if last is None:
+        return ()
     dropped = set(log) - set(toposort(last))
-    return not any(np.size(call.value) == 1 for call in dropped if _is_array(call.value))
+    if any(np.size(call.value) == 1 for call in dropped if _is_array(call.value)):
+        return ()
+    return pieces.choose_extremes(last, sign)
 
 
 def inverts_singular_matrix(function: Callable[[View], Any], arrays: ViewArrays) -> str | None:
@@ -117,12 +121,3 @@ def _is_singular(matrices: Any) -> bool:
 
 def _is_array(value: Any) -> bool:
     return isinstance(value, np.ndarray | np.number)
-
-
-def _before_reduction(call: graph.Call, reductions: tuple[Any, ...]) -> graph.Call:
-    """The call that gave the array which this one reduces to a number; or else this call."""
-    while call.function in reductions:
-        if np.size(call.value) != 1 or "initial" in call.kwargs:
-            break
-        call = call.parents[0]
-    return call

@@ -58,8 +58,8 @@ class SecrecyRate(Objective):
         return _sum_goal(term, receivers, np.array(self.weights))
 
     def _weighted_sum(self, x: View) -> Any:
-        clipped = x.secrecy_rates * (x.secrecy_rates > 0)
-        return (np.array(self.weights) * clipped).sum()
+        weights = np.where(x.secrecy_rates > 0, self.weights, 0.0)  # a negative rate counts as zero
+        return (weights * x.secrecy_rates).sum()
 
 
 @dataclass(frozen=True)

@@ -82,8 +82,8 @@ class KernelArrays(ViewArrays):
                 on_variables[name] = grad
 
         if not SENT_NAMES.isdisjoint(grads):
-            grad_signal = adjoint(self.direct_grad_signal(grads)) / 2
-            report.grad_signal[:] += grad_signal[: len(report.grad_signal)]
+            grad_sent = self.direct_grad_signal(grads)[:, : len(report.grad_signal)]
+            report.grad_signal[:] += 0.5 * adjoint(grad_sent)
         if on_variables:
             grad_variables = self.direct_grad_variables(on_variables)
             report.grad_variables[:] += self.system.space.flatten(grad_variables)

@@ -15,11 +15,12 @@ from autograd.tracer import Node, notrace_primitives
 from autograd.util import toposort
 
 from secmimo_solvers.arrays import sum_to_shape
-from secmimo_solvers.autodiff import array_rules, matrix_rules
+from secmimo_solvers.autodiff import array_rules, common_rules, matrix_rules
 
 _RULES = array_rules.RULES | matrix_rules.RULES
 _PAIR_RULES = array_rules.PAIR_RULES | matrix_rules.PAIR_RULES
-_NUMBERS = (np.ndarray, np.number, float, complex)
+_ARRAYS = (np.ndarray, np.number)
+_NUMBERS = (*_ARRAYS, float, complex)
 
 
 class NoGradientError(Exception):
@@ -89,8 +90,12 @@ class Call(Node):  # type: ignore[misc]
             ) from error
 
     def _apply_rule(self, grad: Any, args: Sequence[Any]) -> list[Any]:
-        """`gradients` by the corrected rule if there is one, and else by autograd's."""
+        """`gradients` by this package's rule if there is one, and else by autograd's."""
         wrapped = self.function.fun
+        if wrapped in common_rules.RULES:
+            rules = common_rules.RULES[wrapped]
+            return [rules[each](grad, self.value, *args, **self.kwargs) for each in self.traced]
+
         if wrapped in _RULES:
             if tuple(self.traced) != (0,):
                 raise NotImplementedError("only its first argument may vary")
@@ -106,7 +111,7 @@ class Call(Node):  # type: ignore[misc]
     def _check_differentiable(self) -> None:
         """Refuse a call that has no rule, or whose rule would give a wrong gradient."""
         wrapped = self.function.fun
-        if not (wrapped in _RULES or wrapped in _PAIR_RULES or self.function in primitive_vjps):
+        if not (self.function in primitive_vjps or wrapped in _RULES or wrapped in _PAIR_RULES):
             raise NoGradientError(f"autograd has no gradient for `{self.name}`")
         if "where" in self.kwargs:  # autograd would count the entries that are left out
             raise NoGradientError(f"autograd has no gradient for `{self.name}` with `where`")
@@ -171,6 +176,9 @@ def match_argument(grad: Any, argument: Any) -> Any:
     It is summed over the axes along which the argument was broadcast. Several of autograd's rules
     leave an imaginary part on a real argument, which an earlier `np.abs` would turn into an error.
     """
+    are_arrays = isinstance(grad, _ARRAYS) and isinstance(argument, _ARRAYS)
+    if are_arrays and grad.shape == argument.shape and grad.dtype is argument.dtype:
+        return grad  # as it nearly always is
     if not (isinstance(grad, _NUMBERS) and isinstance(argument, _NUMBERS)):
         return grad  # a tuple of results, or a sparse gradient from indexing
 
