@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq, minimize_scalar
 
+import relaxations
 import secmimo
 import support
 from secmimo import Array, Node, Problem, solve
@@ -116,3 +117,16 @@ def test_one_receiver_against_several_eavesdroppers(seed, eavesdroppers):
     optimum = secrecy_capacity(ours, theirs, 30)
     problem = Problem.from_channels([ours], [[g] for g in theirs], power=30, noise=1)
     assert SHARE < solve(problem).secrecy_rate / optimum < 1 + 1e-4
+
+
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+@pytest.mark.parametrize(
+    ("written", "relaxed", "seed"),
+    [
+        (relaxations.sensing, relaxations.sensing_relaxed, 0),
+        (relaxations.groups, relaxations.groups_relaxed, 0),
+        (relaxations.groups, relaxations.groups_relaxed, 1),
+    ],
+)
+def test_written_terms_reach_the_bound_of_their_relaxation(written, relaxed, seed):
+    assert solve(written(seed)).objective == pytest.approx(relaxed(seed), rel=1 - SHARE)

@@ -148,6 +148,8 @@ def only_gains(rng, count):
         (Uncertainty(receiver_error_db=-15), SEPARATE | {"objective": secmimo.MaxMin()}),
         (Uncertainty(errors=everything), {"objective": secmimo.EnergyEfficiency(0.1)}),
         (Uncertainty(errors=only_gains), {}),
+        (Uncertainty(eavesdropper_error_db=-12, outage=0.25), {}),
+        (Uncertainty(eavesdropper_error_db=-12), SEPARATE),
     ],
 )
 def test_the_compiled_objective_and_its_gradient(uncertainty, changes):
@@ -170,10 +172,10 @@ def test_the_compiled_objective_and_its_gradient(uncertainty, changes):
     for along, across in (model.signal(move), 0 * turn), (0 * signal, turn):
         ahead, behind = (
             model.score(model.design(signal + t * along, {"boresights": boresights + t * across}))
-            for t in (1e-4, -1e-4)
+            for t in (1e-6, -1e-6)
         )
         slope = np.vdot(grad.signal, along).real + np.vdot(grad.variables["boresights"], across)
-        assert -slope == pytest.approx((ahead - behind) / 2e-4, rel=2e-3)
+        assert -slope == pytest.approx((ahead - behind) / 2e-6, rel=1e-4)
 
 
 def traced(problem):

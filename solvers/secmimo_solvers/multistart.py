@@ -1,7 +1,7 @@
 """The bookkeeping of a search from many starts: how sure it may be of its best score."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -28,15 +28,21 @@ class Tally:
             is more than the margins.
         best: The best score.
         reached: How many independent starts have reached it.
-        near: How many have come near it.
         rounds_without_gain: How many rounds have passed since it last rose.
+        scores: Those of all independent starts.
     """
 
     agreement: float = 0.0
     best: float = -np.inf
     reached: int = 0
-    near: int = 0
     rounds_without_gain: int = 0
+    scores: list[float] = field(default_factory=list)
+
+    @property
+    def near(self) -> int:
+        """How many independent starts have come near the best score, also before it last rose."""
+        least = self.best - _NEAR * margin(self.best)
+        return sum(score > least for score in self.scores)
 
     def record(self, best: float, independent_scores: Iterable[float]) -> None:
         """Add a round, with its best score and the scores of its independent starts."""
@@ -44,17 +50,16 @@ class Tally:
         if best > self.best + margin(best):
             self.best = best
             self.rounds_without_gain = 0
-            self.forget_starts()
+            self.reached = 0
 
         highest = max(best, self.best)
         within = max(_REACHED * margin(best), self.agreement * abs(highest))
         for score in independent_scores:
             if score > highest - within:
                 self.reached += 1
-            if score > highest - _NEAR * margin(best):
-                self.near += 1
+            self.scores.append(score)
 
     def forget_starts(self) -> None:
         """Count the starts anew, because a better basin than theirs has been found."""
         self.reached = 0
-        self.near = 0
+        self.scores.clear()

@@ -30,6 +30,9 @@ class JointAscent(CompiledBlock):
 
         if state.exploring:
             return state
+        if state.model.designs_for_errors and state.residual is not None:
+            return state  # it is refined, and a further ascent would only fit its samples
+
         search = local_search(state)
         state = _refined(state, search, search.enter(state.design))
 

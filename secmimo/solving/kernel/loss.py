@@ -12,6 +12,8 @@ Likewise, after the channel it writes the rows of any link that is a user's func
 import math
 from typing import NamedTuple
 
+from numba import intp
+
 from secmimo.solving.kernel import channel, nulling, rates, values
 from secmimo.solving.kernel.channel import PackedChannel
 from secmimo.solving.kernel.nulling import TINY
@@ -176,14 +178,16 @@ def _loss_of_design(work: Real, setup: Setup) -> float:
     """
     charts, decoding, all_values, stage, point, report, _ = setup
     message_rows = decoding.messages * decoding.streams
-    saved = rates.forward(
+    saved = rates.blank(work, decoding, len(point.received), report.decoder_weights)
+    rates.forward(
         work,
         decoding,
         point.received,
         point.decoder_priors,
         stage.temperature,
+        intp(0),
         report.rates,
-        report.decoder_weights,
+        saved,
     )
     values.forward(all_values, charts.half_spaces, message_rows, point, report)
     if all_values.callback:

@@ -49,32 +49,42 @@ class SoftErrors(NamedTuple):
 
 
 @internal
+def blank(work: Real, decoding: Decoding, signal_rows: int, weights: Real) -> SavedRates:
+    """Room for what `forward` keeps. It will write the decoders' weights into `weights` (D,)."""
+    rx_antennas = decoding.edges[decoding.receivers]
+    all_antennas = rx_antennas + decoding.messages * (decoding.edges[-1] - rx_antennas)
+    return SavedRates(
+        slopes=complexes(work, (signal_rows, all_antennas)),
+        weights=weights,
+        biases=reals(work, (decoding.messages + 1,)),
+        gaps=reals(work, (decoding.messages + 1,)),
+    )
+
+
+@internal
 def forward(
     work: Real,
     decoding: Decoding,
     received: Complex,
     priors: Real,
     temperature: float,
+    unchanged_receivers: int,
     rates: Rates,
-    weights: Real,
-) -> SavedRates:
-    """Write each decoder's rate, the secrecy rates, and each decoder's weight (D,).
+    saved: SavedRates,
+) -> None:
+    """Write each decoder's rate and the secrecy rates, and keep in `saved` what `backward` needs.
 
     Args:
         priors: (D,) of the soft maxima.
         temperature: Of the soft maxima, as a share of `decoding.rate_unit`.
+        unchanged_receivers: So many of the first receivers hear what they heard in the last call
+            with these `rates` and `saved`, and are not computed again.
     """
-    rx_antennas = decoding.edges[decoding.receivers]
-    all_antennas = rx_antennas + decoding.messages * (decoding.edges[-1] - rx_antennas)
-    saved = SavedRates(
-        slopes=complexes(work, (len(received), all_antennas)),
-        weights=weights,
-        biases=reals(work, (decoding.messages + 1,)),
-        gaps=reals(work, (decoding.messages + 1,)),
-    )
+    first_slope = decoding.edges[unchanged_receivers]
+    for c in range(len(received)):
+        dense.clear(saved.slopes[c, first_slope:])
 
-    first_slope = intp(0)
-    for decoder in range(rates.decoders.size):
+    for decoder in range(unchanged_receivers, rates.decoders.size):
         rates.decoders[decoder] = _rate(
             work, decoding, decoder, received, saved.slopes, first_slope
         )
@@ -84,7 +94,6 @@ def forward(
     temperature_bits = temperature * decoding.rate_unit
     _write_secrecy_rates(decoding, priors, temperature_bits, rates, saved)
     _write_total(work, decoding, priors, temperature_bits, rates, saved)
-    return saved
 
 
 @internal

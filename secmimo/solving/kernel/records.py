@@ -148,6 +148,12 @@ class Point(NamedTuple):
         for own, theirs in zip(self, other, strict=True):
             own[:] = theirs
 
+    def take_multipliers(self, other: "Point") -> None:
+        """Overwrite the multipliers and the priors with those of another point."""
+        self.multipliers[:] = other.multipliers
+        self.decoder_priors[:] = other.decoder_priors
+        self.objective_priors[:] = other.objective_priors
+
 
 class Rates(NamedTuple):
     """Rates in bit/s/Hz, or a gradient with respect to them.

@@ -14,9 +14,12 @@ From Y follow the term's entries: sums of secrecy rates, or received powers.
 import math
 from typing import NamedTuple
 
+from numba import intp
+
 from secmimo.solving.kernel import channel, rates
 from secmimo.solving.kernel.channel import PackedChannel
 from secmimo.solving.kernel.nulling import TINY
+from secmimo.solving.kernel.rates import SavedRates
 from secmimo.solving.kernel.records import Decoding, Rates
 from secmimo_solvers import dense, memory
 from secmimo_solvers.arrays import Complex, Index, Mask, Real
@@ -35,6 +38,7 @@ class Samples(NamedTuple):
         estimation_error: Its variance, over the mean squared entry of a receiver's matrix.
         boresights_start: The place of the boresights in the flat vector of the variables.
         node_edges: (K + J + 1,) the first row of each node, whether or not they collude.
+        exact_receivers: So many of the first receivers have no additive errors.
     """
 
     pointing: Real
@@ -43,6 +47,7 @@ class Samples(NamedTuple):
     estimation_error: float
     boresights_start: int
     node_edges: Index
+    exact_receivers: int
 
 
 class Scoring(NamedTuple):
@@ -135,6 +140,18 @@ class _Nominal(NamedTuple):
     noise: Real
 
 
+class _Decoded(NamedTuple):
+    """The rates in the last sample of a group, of which the next keeps those of some receivers.
+
+    Attributes:
+        unchanged_receivers: As `rates.forward` takes it.
+    """
+
+    rates: Rates
+    saved: SavedRates
+    unchanged_receivers: int
+
+
 @internal
 def _evaluate_group(
     work: Real,
@@ -169,11 +186,13 @@ def _evaluate_group(
         nominal.noise[r] = samples.estimation_error * nominal.rms[r] ** 2 * power
 
     has_gradient = False
+    decoded = _nothing_decoded(work, scoring, len(sent))
     for s in range(group.start, group.stop):
         if tallies.wanted[s]:
             has_gradient |= _sample(
-                work, samples.additive, s, tallies, scoring, nominal, grad_nominal
+                work, samples.additive, s, tallies, scoring, decoded, nominal, grad_nominal
             )
+            decoded = _Decoded(decoded.rates, decoded.saved, samples.exact_receivers)
     if not has_gradient:
         return
 
@@ -207,12 +226,25 @@ def _zero_nominal(work: Real, channel_rows: int, leaking: Complex) -> _Nominal:
 
 
 @internal
+def _nothing_decoded(work: Real, scoring: Scoring, signal_rows: int) -> _Decoded:
+    """A `_Decoded` for the first sample of a group."""
+    decoders = scoring.decoder_priors.size
+    secrecy_size = scoring.decoding.receivers + 1
+    return _Decoded(
+        rates=Rates(reals(work, (decoders,)), reals(work, (secrecy_size,))),
+        saved=rates.blank(work, scoring.decoding, signal_rows, reals(work, (decoders,))),
+        unchanged_receivers=intp(0),
+    )
+
+
+@internal
 def _sample(
     work: Real,
     additive: Complex,
     s: int,
     tallies: Tallies,
     scoring: Scoring,
+    decoded: _Decoded,
     nominal: _Nominal,
     grad_nominal: _Nominal,
 ) -> bool:
@@ -234,7 +266,7 @@ def _sample(
     if len(scoring.power_rows):
         _powers(scoring, received, weights, tallies.values[s], grad_received)
     else:
-        _rate_sums(work, scoring, received, weights, tallies.values[s], grad_received)
+        _rate_sums(work, scoring, decoded, received, weights, tallies.values[s], grad_received)
 
     if has_gradient:
         _to_unit_noise_backward(nominal.noise, received, grad_received, grad_nominal.noise)
@@ -292,6 +324,7 @@ def _powers(
 def _rate_sums(
     work: Real,
     scoring: Scoring,
+    decoded: _Decoded,
     received: Complex,
     weights: Real,
     values: Real,
@@ -301,10 +334,16 @@ def _rate_sums(
     decoding = scoring.decoding
     decoders = scoring.decoder_priors.size
     entries, secrecy_size = scoring.rate_weights.shape
-    found = Rates(reals(work, (decoders,)), reals(work, (secrecy_size,)))
-    shares = reals(work, (decoders,))
-    saved = rates.forward(
-        work, decoding, received, scoring.decoder_priors, scoring.temperature, found, shares
+    found, saved, unchanged_receivers = decoded
+    rates.forward(
+        work,
+        decoding,
+        received,
+        scoring.decoder_priors,
+        scoring.temperature,
+        unchanged_receivers,
+        found,
+        saved,
     )
 
     slopes = reals(work, (secrecy_size,))  # of the clipping

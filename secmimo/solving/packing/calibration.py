@@ -9,6 +9,8 @@ from secmimo_solvers.arrays import Real
 from secmimo_solvers.lagrangian import Scaling
 
 _PROBES = 6  # random moves, which give the norm of each value's gradient to about 30%
+_ALIKE = 3.0  # the factor within which two slopes may differ by the chance of those moves
+_MOST_STIFFENING = 4.0  # of a floor: a limit that is tiny beside its slope says nothing of scale
 _NUDGE = 1e-4  # of each coordinate in such a move
 _KNEE = 3.0  # units from the limit, beyond which an excess grows as a logarithm
 _FINEST = 1e-3  # of a limit: the least unit, for a value that is flat where it is measured
@@ -57,6 +59,7 @@ def measure_scaling(
 
 def _limit_units(limits: Real, values: Real, half_slopes: Real) -> Real:
     """The unit of each entry of one constraint, from its value and half its gradient's norm."""
+    half_slopes = _within_floors(limits, _evened(half_slopes))
     room = limits - _finite(values)
     sizes = abs(limits)
     units: Real = np.maximum.reduce([half_slopes, abs(room) / 2, _FINEST * sizes])
@@ -68,6 +71,26 @@ def _limit_units(limits: Real, values: Real, half_slopes: Real) -> Real:
         return units
     borrowed = sizes * np.median(half_slopes[near] / sizes[near])
     return np.where(near, units, np.maximum(units, borrowed))
+
+
+def _evened(slopes: Real) -> Real:
+    """The slopes of one constraint's entries, with their median for each that is much like it.
+
+    Entries that are alike get slopes that differ by chance, and uneven units slow every run.
+    """
+    typical = np.median(slopes)
+    is_alike = (typical / _ALIKE < slopes) & (slopes < typical * _ALIKE)
+    return np.where(is_alike, typical, slopes)
+
+
+def _within_floors(limits: Real, slopes: Real) -> Real:
+    """The slopes, but for a floor on something positive, such as an SINR, at most the floor.
+
+    Such a floor is missed by at most its own size. If that were a small part of a unit, giving it
+    up altogether would cost too little penalty. Its limit is negative here, as is its value.
+    """
+    capped = np.clip(-limits, slopes / _MOST_STIFFENING, slopes)
+    return np.where(limits < 0, capped, slopes)
 
 
 def _finite(values: Real) -> Real:

@@ -17,7 +17,7 @@ from secmimo.solving.kernel.records import Decoding, Stage
 from secmimo.solving.kernel.sampled import SampledDesign, Samples, Scoring, Tallies
 from secmimo.solving.packing.sampled_links import SampledLinks
 from secmimo.variables.design import BORESIGHTS
-from secmimo_solvers.arrays import Mask, Real, adjoint
+from secmimo_solvers.arrays import Complex, Mask, Real, adjoint
 from secmimo_solvers.memory import Memory
 
 # Times a stage's smoothing: the slope of a negative rate, so that rough stages can revive it.
@@ -231,6 +231,7 @@ def _chunks(sampler: Sampler, listener: Channel | None, *, is_rate: bool) -> lis
             estimation_error=batch.estimation_error if is_rate else 0.0,
             boresights_start=system.space.entries[BORESIGHTS.name].start,
             node_edges=np.array([0, *(node_rows.stop for node_rows in system.rows)]),
+            exact_receivers=_exact_receivers(system.listeners, batch.additive),
         )
         if listener is not None:
             none = batch.additive[:0]
@@ -246,6 +247,11 @@ def _chunks(sampler: Sampler, listener: Channel | None, *, is_rate: bool) -> lis
             chunks.append(Chunk(nominal, samples, slice(first, first + batch.size)))
         first += batch.size
     return chunks
+
+
+def _exact_receivers(listeners: Listeners, additive: Complex) -> int:
+    """The number of receivers, if none of these errors (S or 0, R, N) reaches any; or else 0."""
+    return 0 if additive[:, : listeners.split].any() else listeners.receivers
 
 
 def _one_sample(samples: Samples, index: int) -> Samples:

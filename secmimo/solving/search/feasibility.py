@@ -10,9 +10,9 @@ from secmimo.errors import InfeasibleError
 from secmimo.model.gradient_check import check_gradients, is_flat
 from secmimo.model.limits import PowerLimit, RateFloor, VariableLimit
 from secmimo.model.view import View
+from secmimo.solving import repair
 from secmimo.solving.kernel.records import Point
 from secmimo.solving.packing.noise_rank import may_need_full_rank
-from secmimo.solving.repair import worst_violation
 from secmimo.solving.search import codebooks
 from secmimo.solving.search.candidates import Candidates
 from secmimo.solving.search.local import LocalSearch
@@ -28,6 +28,7 @@ from secmimo.statement.terms import Minimise, Objective
 from secmimo.statement.violations import shortfall
 from secmimo.variables.design import Design
 
+_FIRST_RESCALING = 0.7  # of the amplitude, or 10 dB: a fall that one short ascent can make up for
 _RANDOM_STARTS = 4  # that only seek to meet the limits
 _RANDOM_START_EVALUATIONS = 60  # in each of their two stages
 _EFFORT = 2.0  # of the whole searches here, as calling a draw infeasible biases a whole curve
@@ -42,6 +43,10 @@ def find_feasible(problem: Problem, design: Design) -> Design:
     Raises:
         InfeasibleError: If no start leads to a feasible design.
     """
+    rescaled = repair.rescale(problem, design, _FIRST_RESCALING)
+    if rescaled is not None:  # unlike a search for feasibility, that keeps the signal's nulls
+        return rescaled
+
     model = problem.model
     already_unserved = unserved(model, design).size
     misses = []
@@ -57,7 +62,7 @@ def find_feasible(problem: Problem, design: Design) -> Design:
     if feasible_but_unserved:
         return feasible_but_unserved[0]
 
-    nearest = min(misses, key=lambda miss: worst_violation(problem, miss))
+    nearest = min(misses, key=lambda miss: repair.worst_violation(problem, miss))
     check_gradients(model, nearest)  # a wrong one may be why nothing was found
     raise InfeasibleError(
         f"constraints: infeasible; the best design that {len(misses)} searches found still "
@@ -120,7 +125,7 @@ def _starts(search: LocalSearch, design: Design) -> Iterator[Point]:
         least_miss = _relaxed(problem, _least_miss(problem))
         for found in _best_after_each_round(least_miss, design, rng):
             yield search.enter(found)
-            if worst_violation(problem, found) > _HOPELESS:
+            if repair.worst_violation(problem, found) > _HOPELESS:
                 return
 
 

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from functools import cached_property, partial
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from secmimo.variables.design import Design
 from secmimo_solvers import lagrangian
 from secmimo_solvers.arrays import Complex, Real, adjoint, energy
 from secmimo_solvers.charts import NO_CHARTS
+from secmimo_solvers.lagrangian import Scaling
 from secmimo_solvers.memory import Memory
 
 # A run that ends where no gradient leads back is repeated with a larger penalty.
@@ -41,8 +43,7 @@ class LocalSearch:
 
     Attributes:
         packed: The problem as the kernel takes it.
-        scaling: Of the values. It is measured anew at each design that enters, so that no result
-            depends on earlier ones.
+        scaling: Of the values. It is measured anew at each design that enters.
         space: The model's variables, whose unknown scales are measured likewise.
         variables_move: Whether any variable can change smoothly.
         is_calibrated: Whether any value has a unit that must be measured.
@@ -60,6 +61,7 @@ class LocalSearch:
         self.is_calibrated = bool(self.packed.must_be_measured.any())
         self.undefined_term: Term | None = None
         self._memory = Memory()
+        self._solved: WeakKeyDictionary[Design, tuple[Point, Scaling]] = WeakKeyDictionary()
         self._decoder_priors = even_priors(self.model.listeners)
 
     # Between designs and points.
@@ -89,6 +91,8 @@ class LocalSearch:
     def enter(self, design: Design, *, keep_noise: bool = True) -> Point:
         """A design as a point, at which the units are then measured.
 
+        A design that this search has solved for gets its multipliers and priors back.
+
         Args:
             keep_noise: If false, the artificial noise is dropped unless a term or errors need it.
         """
@@ -103,14 +107,23 @@ class LocalSearch:
         noise = self._entering_noise(design, signal[model.columns :], matrix, keep_noise)
         signal = np.vstack([signal[: model.columns], noise])
         point = self.point(variables, signal, signal @ adjoint(matrix))
+        if design in self._solved:
+            solved, self.scaling = self._solved[design]  # the multipliers are in those units
+            point.take_multipliers(solved)
         self.calibrate(point)
         return point
+
+    def keep_multipliers(self, design: Design, point: Point) -> None:
+        """Note the multipliers and priors of the point that gave a design, for when it enters."""
+        self._solved[design] = point.copy(), self.scaling
 
     def _entering_noise(
         self, design: Design, noise: Complex, matrix: Complex, keep_noise: bool
     ) -> Complex:
         """The part of a design's artificial noise (r, N) that is worth its cost in every run."""
         packed = self.packed
+        if not noise.any():
+            return noise[:0]
         if self.model.designs_for_errors:
             return start_noise.strongest_noise(noise, packed.noise_columns)
         if self.is_calibrated:  # a term may want noise that no eavesdropper hears

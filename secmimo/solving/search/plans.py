@@ -108,7 +108,15 @@ MOVABLE_LINK = replace(
 SIGNAL_ONLY = Plan(fresh=3, finalists=3, agreeing=2, patience=1)
 """No variable moves, and the signal alone has few basins."""
 
-UNDER_ERRORS = Plan(fresh=2, perturbed=2, finalists=2, agreeing=1, patience=1, max_rounds=1)
+UNDER_ERRORS = Plan(
+    fresh=2,
+    perturbed=2,
+    finalists=2,
+    agreeing=1,
+    patience=1,
+    max_rounds=1,
+    final_evaluations=70,
+)
 """A run costs as much as one for each sample, and the search without errors has gone before."""
 
 

@@ -15,21 +15,25 @@ from secmimo.solving import repair
 from secmimo.solving.kernel.records import LossReport, Point, Stage
 from secmimo.solving.search.local import LocalSearch
 from secmimo.solving.search.restoration import into_allowed_sets, restore
-from secmimo.solving.search.stages import EXACT, FINE, FINEST, LOOSE, MEDIUM, ROUGH
+from secmimo.solving.search.stages import EXACT, FINE, FINEST, MEDIUM
 from secmimo.variables.design import Design
 from secmimo_solvers.arrays import Mask, Real, energy
+from secmimo_solvers.multistart import margin
 
 _STATIONARY = 5e-3  # safely below the residual that the orchestrator calls converged
 _RUN_TOLERANCE = 1e-3  # of the gradient in one run: safely below that again
 _SIGNAL_TOLERANCE = 1e-5  # of the last solve for the signal, which is cheap and sets the duals
+_PYTHON_SIGNAL_TOLERANCE = 3e-4  # the same where each evaluation calls Python, and so is dear
 _NEARLY_FEASIBLE = 1e-4  # an excess that costs no visible rate to remove
 _NO_GAIN = 1e-6  # in one run, at which a kink in a user's term will not let the residual fall
+_NO_SAMPLED_GAIN = 4  # margins, or about 0.2%: after such a run, the next would gain far less
 _PROJECTED_STEP = 0.2  # the length of the projected gradient step, for a gradient of one
+_SPENT = 0.9  # of the budget: a design with less is clearly not held back by it
 _STIFFER = 4.0  # times the penalty, after a run that has not halved the excess
 
 # The most evaluations in one run. Under errors each costs as much as one for each sample.
 _MAX_EVALUATIONS = 400
-_MAX_SAMPLED_EVALUATIONS = 250
+_MAX_SAMPLED_EVALUATIONS = 200
 _MAX_SAMPLED_SIGNAL_EVALUATIONS = 60
 _MAX_RUNS = 10  # with all variables; each updates the multipliers once
 _MAX_SIGNAL_RUNS = 12
@@ -67,7 +71,8 @@ def refine(search: LocalSearch, point: Point) -> Refined | None:
     """
     search.undefined_term = None
     point, residual_of_variables, duals = _converge_variables(search, point)
-    refined = solve_signal(search, point, _SIGNAL_TOLERANCE)
+    tolerance = _PYTHON_SIGNAL_TOLERANCE if search.packed.calls_python else _SIGNAL_TOLERANCE
+    refined = solve_signal(search, point, tolerance)
     if refined is None:
         if residual_of_variables == math.inf:
             _raise_if_undefined(search)
@@ -104,10 +109,11 @@ def solve_signal(search: LocalSearch, point: Point, tolerance: float) -> Refined
     stage = EXACT
     gap = math.inf
     for _ in range(_MAX_SIGNAL_RUNS):
-        report = search.run(point, stage, max_evaluations, tolerance, matrix=exact)
+        run_tolerance = _tolerance_of_run(point, gap, tolerance)
+        report = search.run(point, stage, max_evaluations, run_tolerance, matrix=exact)
         previous_gap = gap
         gap = _slackness_gap(point, report, signal_can_change)
-        if gap < tolerance / 10:
+        if gap < tolerance / 10 and run_tolerance == tolerance:
             break
         stage = _stiffened(search, stage, previous_gap, gap)
 
@@ -117,31 +123,42 @@ def solve_signal(search: LocalSearch, point: Point, tolerance: float) -> Refined
         design = repair.shrink(search.problem, search.leave(point))
     if design is None:
         return None
+    search.keep_multipliers(design, point)
     return Refined(
         design=design,
         residual=max(float(report.summary.signal_slope[0]), gap) / math.log(2),
-        xi=_budget_multiplier(search, report),
+        xi=_budget_multiplier(search, report, design),
         duals=_duals(search, report),
     )
+
+
+def _tolerance_of_run(point: Point, gap: float, final_tolerance: float) -> float:
+    """The gradient at which a run ends: accuracy is wasted while the multipliers are still off.
+
+    Args:
+        gap: The `_slackness_gap` after the last run, or infinity.
+    """
+    if not point.multipliers.any():
+        return final_tolerance
+    return max(min(gap / 10, _RUN_TOLERANCE), final_tolerance)
 
 
 def _converge_variables(search: LocalSearch, point: Point) -> _Converged:
     """Run the fine stages in all variables, until the residual in them is small."""
     if not search.variables_move:
-        search.run(point, MEDIUM, max_evaluations=300, tolerance=_RUN_TOLERANCE)
+        if not point.multipliers.any():  # a softer penalty finds them sooner than the exact stage
+            search.run(point, MEDIUM, max_evaluations=300, tolerance=_RUN_TOLERANCE)
         return _Converged(point, residual=0.0, duals={})
 
     if search.model.designs_for_errors:  # a finer point would only fit its samples
-        runs = _MAX_RUNS if search.packed.places else 1
-        return _repeat_stage(search, point, FINE, _MAX_SAMPLED_EVALUATIONS, runs)
+        return _repeat_stage(search, point, FINE, _MAX_SAMPLED_EVALUATIONS, _MAX_RUNS)
 
-    # A run at a high temperature first finds the priors of the soft maxima.
-    warm = FINE._replace(temperature=ROUGH.temperature)
-    search.run(point, warm, max_evaluations=200, tolerance=LOOSE)
     fine = _repeat_stage(search, point, FINE, _MAX_EVALUATIONS, _MAX_RUNS)
+    if search.packed.calls_python:  # each evaluation is too dear for the little that is left
+        return fine
 
     # A sharper kink gains a little more, but is kept only if it converges quickly.
-    finest = _repeat_stage(search, point.copy(), FINEST, max_evaluations=100, max_runs=2)
+    finest = _repeat_stage(search, point.copy(), FINEST, max_evaluations=100, max_runs=1)
     if finest.residual < _STATIONARY:
         return finest._replace(duals=fine.duals)
     return fine
@@ -153,6 +170,8 @@ def _repeat_stage(
     """Run a stage again and again, in place, until the point is stationary and nearly feasible."""
     all_limits = np.ones(point.multipliers.size, bool)
     excess = objective = math.inf
+    if search.model.designs_for_errors:  # so that the first run's gain is known
+        objective = search.evaluate(point, stage).summary.objective[0]
     tolerance = min(group.final_tolerance for group in search.space)
     for _ in range(max_runs):
         report = search.run(point, stage, max_evaluations, tolerance)
@@ -165,12 +184,18 @@ def _repeat_stage(
 
         slope = _projected_slope(search, point, report)
         residual = max(slope, _slackness_gap(point, report, all_limits), excess)
-        has_kinks = search.packed.calls_python
-        is_stuck = has_kinks and abs(objective - previous_objective) < _NO_GAIN
+        is_stuck = abs(objective - previous_objective) < _negligible_gain(search, objective)
         if (residual < _STATIONARY or is_stuck) and excess < _NEARLY_FEASIBLE:
             break
         stage = _stiffened(search, stage, previous_excess, excess)
     return _Converged(point, residual, _duals(search, report))
+
+
+def _negligible_gain(search: LocalSearch, objective: float) -> float:
+    """The gain of one run below which the runs end, although the point is not stationary."""
+    if search.model.designs_for_errors:
+        return _NO_SAMPLED_GAIN * margin(objective)
+    return _NO_GAIN if search.packed.calls_python else 0.0
 
 
 def _projected_slope(search: LocalSearch, point: Point, report: LossReport) -> float:
@@ -220,10 +245,11 @@ def _raise_if_undefined(search: LocalSearch) -> None:
         raise search.undefined_term.fault(cause)
 
 
-def _budget_multiplier(search: LocalSearch, report: LossReport) -> float:
+def _budget_multiplier(search: LocalSearch, report: LossReport, design: Design) -> float:
     """xi: ln 2 times the objective that one more watt of the budget would gain."""
     grad_objective = report.summary.grad_objective[0]
-    if not grad_objective:
+    leaves_power_unspent = design.power < _SPENT * search.model.power
+    if leaves_power_unspent or not grad_objective:
         return 0.0
     gain_per_log_power = -report.summary.grad_log_power[0] / grad_objective
     return max(0.0, float(math.log(2) * gain_per_log_power / search.model.power))

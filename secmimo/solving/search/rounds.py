@@ -16,12 +16,13 @@ from secmimo.solving.search.relocation import Relocation
 from secmimo.solving.search.stages import FINE, MEDIUM, ROUGH
 from secmimo.variables.design import BORESIGHTS, POSITIONS, Design
 from secmimo_solvers import threads
-from secmimo_solvers.arrays import Index, Real
+from secmimo_solvers.arrays import Index, Mask, Real
 from secmimo_solvers.multistart import Tally, margin
 
 # The most evaluations of a run. Each is about what its purpose needs at the paper's sizes.
 _FIRST_ASCENT = 30
 _FINAL = 100  # of a rival of the winner
+_SCREENING = 25  # of a copy that leaves a message out, which shows whether it is the best such
 _INTO_SHARP_BASIN = 150
 
 _MOST_RECALIBRATIONS = 12  # in the first ascent, each of which may cover orders of magnitude
@@ -77,7 +78,7 @@ class Rounds:
         """Whether a further round is unlikely to gain."""
         plan = self._plan
         tally = self._tally
-        basins_hardly_differ = tally.near >= plan.agreeing and tally.rounds_without_gain >= 2
+        basins_hardly_differ = tally.near >= plan.agreeing and self._rounds >= 2
         return (
             tally.reached >= plan.agreeing
             or basins_hardly_differ
@@ -94,8 +95,10 @@ class Rounds:
         rough_scores = self._trials(starts, plan.stage, plan.max_evaluations)
 
         chosen = np.argsort(-rough_scores)[: plan.finalists]
-        if best.multipliers.size:  # or it would be charged less for its limits than the others
-            self._search.trial(best, MEDIUM, _FINAL)
+        if not descends:  # starts that tie may still part in their descents
+            chosen = _without_repeats_of_best(chosen, rough_scores)
+        if best.multipliers.size and not best.multipliers.any():
+            self._search.trial(best, MEDIUM, _FINAL)  # or it would be charged less than the others
         finalists = [best, *(starts[i] for i in chosen)]
         scores = self._trials(finalists, MEDIUM, plan.final_evaluations)
         if descends:
@@ -156,10 +159,13 @@ class Rounds:
     def _try_fewer_messages(self, winner: Point, score: float) -> tuple[Point, float]:
         """The winner and its score, or those of a better copy that leaves one message out."""
         copies = self._candidates.with_one_message_silenced(winner, self._plan.silenced)
-        scores = self._trials(copies, MEDIUM, _FINAL)
-        if not copies or scores.max() < score + margin(score):
+        if not copies:
             return winner, score
-        return copies[scores.argmax()], float(scores.max())
+        copy = copies[self._trials(copies, MEDIUM, _SCREENING).argmax()]
+        copy_score = self._search.trial(copy, MEDIUM, _FINAL)
+        if copy_score < score + margin(score):
+            return winner, score
+        return copy, copy_score
 
     def _try_sharp_basins(self, winner: Point) -> Point:
         """The winner, or a copy in a basin so narrow that only a fine stage can see it.
@@ -196,11 +202,21 @@ def _scores_reached(rough_scores: Real, chosen: Index, final_scores: Real) -> Re
     The chosen starts, best first, have their final scores. Any other start that tied with the best
     in the rough run is taken to share its final score, and the rest to have reached nothing.
     """
-    best_rough = rough_scores.max()
-    ties_with_best = rough_scores > best_rough - margin(best_rough)
-    reached = np.where(ties_with_best, final_scores[0], -math.inf)
+    reached = np.where(_ties_with_best(rough_scores), final_scores[0], -math.inf)
     reached[chosen] = final_scores
     return reached
+
+
+def _without_repeats_of_best(chosen: Index, scores: Real) -> Index:
+    """The chosen starts, best first, of which the first stands for all that tie with it."""
+    is_repeat = _ties_with_best(scores)[chosen]
+    is_repeat[0] = False
+    return chosen[~is_repeat]
+
+
+def _ties_with_best(scores: Real) -> Mask:
+    best = scores.max()
+    return np.asarray(scores > best - margin(best))
 
 
 def _best_distinct(scores: Real) -> Index:
