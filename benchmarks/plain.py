@@ -10,20 +10,16 @@ from scipy.optimize import minimize
 import secmimo
 
 
-def solve(problem, *, svd_start, goal=np.inf, evaluations=5000):
+def solve(problem, *, goal=np.inf, evaluations=5000):
     """The best rate so far, and the time, after each evaluation. It stops at the goal.
 
-    The antennas start aimed. The precoder starts from the receivers' singular vectors, or else
-    from secmimo's own start, which already avoids the eavesdropper. The geometry is precomputed,
+    It has secmimo's own start, which already avoids the eavesdropper. The geometry is precomputed,
     the variables are scaled to about one, and several receivers count by a soft minimum.
     """
     start = secmimo.solve(problem, [secmimo.MmseWeights()]).design
     began = perf_counter()
     signal, boresights = problem.model.signal(start), problem.model.variables(start)["boresights"]
     count, streams = len(problem.receivers), problem.streams
-    if svd_start:
-        right = np.linalg.svd(np.vstack(problem.channels(start).receivers), full_matrices=False)[2]
-        signal[:, :streams] = right[:streams].conj().T / np.sqrt(streams)
     angles = np.arccos(boresights[:, 2].clip(-1, 1)), np.arctan2(boresights[:, 1], boresights[:, 0])
     antennas = len(boresights)
     history, elapsed = [], []

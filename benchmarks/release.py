@@ -1,5 +1,9 @@
-"""This checkout against release 0.2.0, which it takes from the git history."""
+"""This checkout against an earlier commit, which it takes from the git history.
 
+python benchmarks/release.py COMMIT [--only FAMILY ...]
+"""
+
+import argparse
 import os
 import subprocess
 import sys
@@ -11,7 +15,6 @@ import numpy as np
 from common import ms, python, table, timed
 
 ROOT = Path(__file__).parents[1]
-RELEASE = "abea5eb"
 _ONE_SOLVE = "import secmimo; secmimo.solve(secmimo.Deployment().draw(0))"
 _SOLVE_EACH_SEED = """
 import sys, secmimo
@@ -25,7 +28,7 @@ _FAMILIES = {
     "the paper's setup": ("", 150),
     "bistatic": ("scattering='bistatic'", 100),
     "N = 4": ("transmitter_shape=(2, 2)", 40),
-    "K = 4": ("receivers=4", 20),
+    "K = 4": ("receivers=4", 40),
     "per-antenna limits": ("constraints=[secmimo.PerAntennaPower(0.004)]", 40),
     "N = 256": ("transmitter_shape=(16, 16)", 40),
     "a user's term": ("constraints=[secmimo.AtMost(lambda x: x.power, 0.05)]", 30),
@@ -34,14 +37,14 @@ _FAMILIES = {
 _REPEATS = 3  # of each solve, of which the quickest counts
 
 
-def against_release():
+def against_release(commit, families):
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+        archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         versions = [_environment(folder, f"{folder}/old"), _environment(ROOT, f"{folder}/new")]
-        rows = [*_process_rows(versions), *(_family_row(name, versions) for name in _FAMILIES)]
-    header = ["", "0.2.0", "now", "ratio (of the means)", "gain (bit/s/Hz)"]
-    table("Against the last release (medians)", header, rows)
+        rows = [*_process_rows(versions), *(_family_row(name, versions) for name in families)]
+    header = ["", commit, "now", "ratio (of the means)", "gain (bit/s/Hz)"]
+    table("Against an earlier commit (medians)", header, rows)
 
 
 def _environment(source, caches):
@@ -97,3 +100,11 @@ def _solve(process, seed):
     """The seconds and the secrecy rate of one solve."""
     print(seed, file=process.stdin, flush=True)
     return [float(word) for word in process.stdout.readline().split()]
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("commit")
+    parser.add_argument("--only", nargs="+", choices=_FAMILIES, default=_FAMILIES)
+    args = parser.parse_args()
+    against_release(args.commit, args.only)

@@ -11,7 +11,6 @@ import goals
 import heuristics
 import movable
 import quality
-import release
 import reliable
 import search
 import secmimo
@@ -27,13 +26,15 @@ PARTS = {
         quality.fresh,
         search.against_effort,
         heuristics.switched_off,
-        release.against_release,
         speed.against_paper,
         speed.against_autograd,
         speed.against_secrecy_capacity,
         speed.convex_blocks,
         speed.large_arrays,
         terms.twins,
+        terms.against_relaxations,
+        terms.maximum_inside,
+        terms.many_antennas,
         terms.against_slsqp,
         surfaces.against_relaxation,
         surfaces.large_surfaces,

@@ -39,25 +39,18 @@ def against_paper():
 
 
 def against_autograd():
-    rows = []
-    for label, svd_start in ("singular vectors", True), ("that of secmimo", False):
-        times = []
-        for _, problem, best in cases("geometric"):
-            auto = secmimo.solve(problem)
-            history, elapsed = plain.solve(problem, svd_start=svd_start, goal=0.995 * best)
-            slow = min(time_to(0.995 * best, history, elapsed), elapsed[-1])
-            fast = time_to(0.995 * best, auto.history, auto.elapsed)
-            times.append([slow, fast, slow / fast, history[-1] < 0.995 * best])
-        slow, fast, ratio, _ = np.median(times, axis=0)
-        rows.append([label, ms(slow), int(np.sum(times, axis=0)[3]), ms(fast), f"{ratio:.0f}"])
-    header = [
-        "its first precoder",
-        "L-BFGS-B",
-        "cases where it never gets there",
-        "`auto`",
-        "times sooner",
-    ]
-    table("Time to 99.5% of the best known, against autograd with L-BFGS-B (medians)", header, rows)
+    times = []
+    for _, problem, best in cases("geometric"):
+        auto = secmimo.solve(problem)
+        history, elapsed = plain.solve(problem, goal=0.995 * best)
+        slow = min(time_to(0.995 * best, history, elapsed), elapsed[-1])
+        fast = time_to(0.995 * best, auto.history, auto.elapsed)
+        times.append([slow, fast, slow / fast, history[-1] < 0.995 * best])
+    slow, fast, ratio, _ = np.median(times, axis=0)
+    never = int(np.sum(times, axis=0)[3])
+    header = ["L-BFGS-B", "cases where it never gets there", "`auto`", "times sooner"]
+    title = "Time to 99.5% of the best known, against autograd with L-BFGS-B (medians)"
+    table(title, header, [[ms(slow), never, ms(fast), f"{ratio:.0f}"]])
 
 
 def against_secrecy_capacity():
@@ -136,13 +129,13 @@ def rate_against_time(path):
     for axes, name in zip(figure.subplots(1, 3), ("default", "bistatic", "k4"), strict=True):
         problem, best = stored[name]
         auto, paper = (secmimo.solve(problem, method) for method in ("auto", "paper"))
-        axes.step(auto.elapsed, auto.history, "o-", where="post", markersize=4, label="auto")
-        axes.step(paper.elapsed, paper.history, "--", where="post", label="paper")
-        history, elapsed = plain.solve(problem, svd_start=True)
-        axes.step(elapsed, history, "-.", where="post", label="autograd, L-BFGS-B")
-        axes.axhline(best, color="grey", linewidth=0.8, linestyle=":", label="best known")
-        title = f"{problem.scattering}, K = {len(problem.receivers)}"
-        axes.set(xscale="log", xlabel="time (s)", title=title, ylim=(0.75 * best, 1.02 * best))
-    figure.axes[0].set_ylabel("secrecy rate (bit/s/Hz)")
+        axes.step(auto.elapsed, auto.history, "o-", where="post", markersize=4, label="secmimo")
+        axes.step(paper.elapsed, paper.history, "--", where="post", label="the paper's algorithm")
+        history, elapsed = plain.solve(problem)
+        axes.step(elapsed, history, "-.", where="post", label="L-BFGS-B with autograd")
+        axes.axhline(best, color="grey", linewidth=0.8, linestyle=":", label="best known rate")
+        title = f"{problem.scattering} scattering, K = {len(problem.receivers)}"
+        axes.set(xscale="log", xlabel="Time (s)", title=title, ylim=(0.75 * best, 1.02 * best))
+    figure.axes[0].set_ylabel("Secrecy rate (bit/s/Hz)")
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4)
     figure.savefig(path, dpi=130)

@@ -1,6 +1,7 @@
-"""Written limits against their shipped twins, and against SciPy's SLSQP with autograd."""
+"""Written terms against their shipped twins, their relaxations, and SLSQP with autograd."""
 
 import sys
+import warnings
 from dataclasses import replace
 from time import perf_counter
 from types import SimpleNamespace
@@ -11,10 +12,11 @@ import numpy as np
 from scipy.optimize import minimize
 
 import secmimo
-from common import CASES, answers, ms, table, time_to
+from common import CASES, answers, ms, table, time_to, timed
 
 sys.path.append(str(CASES.parent))
 import modelling
+import relaxations
 
 _PATIENCE = 15  # seconds for SLSQP on one case
 
@@ -43,6 +45,69 @@ def twins():
         rows.append([name, *(cell for pair in cells for cell in pair)])
     header = ["limit", "least share of the rate", "times as long", "under `foa`", "times as long"]
     table("Written against shipped limits (20 draws)", header, rows)
+
+
+def against_relaxations():
+    problems = {
+        "the Cramér-Rao bound of an angle": (relaxations.sensing, relaxations.sensing_relaxed),
+        "three multicast groups": (relaxations.groups, relaxations.groups_relaxed),
+    }
+    rows = []
+    for name, (written, relaxed) in problems.items():
+        runs = []
+        for seed in range(100, 120):
+            with warnings.catch_warnings(action="ignore"):  # Clarabel doubts its last digits
+                bound, slow = timed(relaxed, seed)
+            ours, fast = timed(_built_and_solved, written, seed)
+            runs.append([slow, fast, fast / slow, bound / ours.objective])
+        slow, fast, ratio, share = np.median(runs, axis=0)
+        least_share = np.min(runs, axis=0)[3]
+        rows.append(
+            [name, ms(slow), ms(fast), f"{ratio:.2f}", f"{share:.2%}", f"{least_share:.2%}"]
+        )
+    header = ["problem", "the relaxation", "`auto`", "times as long", "share of the bound", "least"]
+    table("Written terms against their relaxation (medians of 20 draws)", header, rows)
+
+
+def _built_and_solved(written, seed):
+    return secmimo.solve(written(seed))
+
+
+def _of_powers(function):
+    return lambda x: function(modelling.antenna_powers(x))
+
+
+def maximum_inside():
+    forms = {
+        "`max(p) / mean(p)` ≤ 1.2": (lambda p: p.max() / p.mean(), lambda p: p / p.mean(), 1.2),
+        "`max(p) / min(p)` ≤ 1.5": (lambda p: p.max() / p.min(), lambda p: p[:, None] / p, 1.5),
+    }
+    rows = []
+    for name, (with_kink, as_array, limit) in forms.items():
+        limits = [secmimo.AtMost(_of_powers(each), limit) for each in (with_kink, as_array)]
+        runs = []
+        for seed in range(10):
+            problem = secmimo.Deployment().draw(seed)
+            kink, array = (secmimo.solve(replace(problem, constraints=[each])) for each in limits)
+            runs.append([kink.objective / array.objective, kink.seconds / array.seconds])
+        rows.append([name, f"{np.min(runs, axis=0)[0]:.2%}", f"{np.median(runs, axis=0)[1]:.1f}"])
+    header = ["limit on the antennas' powers p", "least share of the rate", "times as long"]
+    table("A maximum inside a term, against its array form (10 draws)", header, rows)
+
+
+def many_antennas():
+    times = []
+    for shape in (16, 16), (64, 40):
+        deployment = secmimo.Deployment(transmitter_shape=shape)
+        seconds = []
+        for seed in range(7):
+            problem = deployment.draw(seed)
+            limit = secmimo.AtMost(modelling.antenna_powers, problem.power / problem.antennas)
+            seconds.append(secmimo.solve(replace(problem, constraints=[limit]), seed=seed).seconds)
+        times.append(np.median(seconds))
+    small, large = times
+    row = [ms(small), ms(large), f"{large / small:.1f}"]
+    table("A written per-antenna limit (medians of 7 draws)", ["N = 256", "2,560", "ratio"], [row])
 
 
 def against_slsqp():
