@@ -105,13 +105,15 @@ def test_shared_means_are_over_the_draws_that_every_curve_solved(power):
     assert (list(summary["averaged"]), list(summary["solved"])) == ([4, 4, 3, 3], [4, 4, 3, 4])
 
 
-def test_the_plot_names_the_objective_and_shows_the_infeasible_share(power):
+def test_the_plot_names_the_objective_and_shows_the_feasible_share(power):
     results, dbm = power
     above, below = results.plot().axes
     assert above.get_ylabel() == "Sent power (dBm)"
     assert below.get_xlabel() == "Secrecy rate floor (bit/s/Hz)"
-    assert above.get_ylim()[0] < np.nanmean(dbm, axis=0).min() < 0
-    assert [list(line.get_ydata()) for line in below.lines] == [[0, 25], [0, 0]]
+    means = dbm[~np.isnan(dbm[:, 1, 0])].mean(axis=0)
+    np.testing.assert_allclose([line.get_ydata() for line in above.lines], means.T)
+    assert above.get_ylim()[0] < means.min() < 0
+    assert [list(line.get_ydata()) for line in below.lines] == [[100, 75], [100, 100]]
     last = results.convergence().groupby(["constraints.rate", "curve"])["mean"].last()
     np.testing.assert_allclose(last, np.nanmean(dbm, axis=0).ravel())
 

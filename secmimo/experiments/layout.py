@@ -2,13 +2,14 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from secmimo.errors import InputError
 from secmimo.experiments.measure import Measure
 from secmimo.experiments.variants import Variant, annotated, aspects_for, merged
+from secmimo.experiments.wording import Wording
 
 Label = int | float | str
 
@@ -63,6 +64,7 @@ class SweepLayout:
         measure: The name and unit of the objective. It is known once the cells have been drawn.
         variants: For each cell, how its numbers differ in kind from those of other curves. Empty
             if all are alike, and until the cells have been drawn.
+        wording: What the plot's words depend on. It too is known once the cells have been drawn.
     """
 
     curves: list[Curve]
@@ -74,6 +76,7 @@ class SweepLayout:
     title: str
     measure: Measure = field(default_factory=Measure)
     variants: list[Variant] = field(default_factory=list)
+    wording: Wording = field(default_factory=Wording)
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "SweepLayout":
@@ -87,7 +90,7 @@ class SweepLayout:
     def as_dict(self) -> dict[str, Any]:
         """The layout as JSON values, without what older releases would refuse needlessly."""
         fields = asdict(self)
-        del fields["variants"]  # the manifest keeps them apart
+        del fields["variants"], fields["wording"]  # the manifest keeps them apart
         if self.measure == Measure():
             del fields["measure"]
         return fields
@@ -125,13 +128,13 @@ class SweepLayout:
             return [{} for _ in range(self.cells)]
         return [aspects_for(quantity, variant) for variant in self.variants]
 
-    def annotated_curves(self, quantity: str) -> list[str]:
-        """The curves' labels, each with the words that set its values of a quantity apart."""
+    def annotated_curves(self, quantity: str, names: Sequence[str]) -> list[str]:
+        """These names of the curves, each with the words that set its quantity apart."""
         variants = self.variants_of(quantity)
         labels = []
-        for index, curve in enumerate(self.curves):
+        for index, name in enumerate(names):
             at_each_point = variants[index :: len(self.curves)]
-            labels.append(annotated(curve.label, merged(at_each_point)))
+            labels.append(annotated(name, merged(at_each_point)))
         return labels
 
     def draw_seed(self, trial: int) -> int:

@@ -16,6 +16,7 @@ from secmimo.experiments.storage.database import FAILED, INFEASIBLE
 from secmimo.experiments.tables import overview
 from secmimo.experiments.tables.convergence import convergence_table
 from secmimo.experiments.tables.rows import StoredRows
+from secmimo.experiments.tables.same_draws import find_same_draws
 from secmimo.experiments.tables.spreadsheet import write_csv
 from secmimo.experiments.tables.summary import summary_table
 from secmimo.io.atomic import FilePath, atomic_write
@@ -52,7 +53,12 @@ class SweepResults:
         return self._stored.table()
 
     def summary(
-        self, *, baseline: str | None = None, quantity: str | None = None, shared: bool = False
+        self,
+        *,
+        baseline: str | None = None,
+        quantity: str | None = None,
+        shared: bool = False,
+        same_draws: bool = False,
     ) -> pd.DataFrame:
         """One row for each curve at each point: its mean, and its paired gain over a baseline.
 
@@ -65,13 +71,17 @@ class SweepResults:
                 rate if the objectives differ.
             shared: Use only the draws that every curve solved at that point, and not all those
                 that the curve itself solved.
+            same_draws: Use the same draws for every curve at every point, as the plot does. A point
+                that would leave fewer than half of them has no mean. `shared` overrides this.
         """
         quantity = self._layout.measure.checked_quantity(quantity)
         checks.instance("shared", shared, bool)
+        checks.instance("same_draws", same_draws, bool)
         if baseline is None:
             baseline = self._layout.baseline
         baseline_curve = find_baseline(self._layout.curves, baseline)
-        return summary_table(self._stored, quantity, baseline_curve, shared)
+        draws = find_same_draws(self._stored) if same_draws and not shared else None
+        return summary_table(self._stored, quantity, baseline_curve, shared, draws)
 
     def convergence(self) -> pd.DataFrame:
         """The mean objective of each curve at each point after each iteration.
@@ -82,14 +92,22 @@ class SweepResults:
         return convergence_table(self._stored)
 
     def plot(
-        self, *, quantity: str | None = None, shared: bool = False, promised: bool = False
+        self,
+        *,
+        quantity: str | None = None,
+        shared: bool = False,
+        promised: bool = False,
+        same_draws: bool = True,
     ) -> Figure:
         """The folder's plot as a Matplotlib figure, to change and save as you like.
 
+        If any draw is infeasible, a panel below the means shows the feasible share at each point.
+
         Args:
-            quantity: As for `summary`. Any argument gives a plot of that summary.
+            quantity: As for `summary`. It, `shared` or `promised` gives a plot of that summary.
             shared: As for `summary`.
             promised: Plot the delivered rate, and beside it the rate without errors.
+            same_draws: As for `summary`. If false, each point averages its own feasible draws.
         """
         from secmimo.experiments.plots.sweep.means import plot_convergence, plot_means
 
@@ -100,14 +118,16 @@ class SweepResults:
         layout = self._layout
         has_arguments = quantity is not None or shared or promised
         if layout.plot == "convergence" and not has_arguments:
-            return plot_convergence(layout, self.convergence(), self.summary())
+            summary = self.summary(same_draws=same_draws)
+            draws = find_same_draws(self._stored) if same_draws else None
+            return plot_convergence(layout, convergence_table(self._stored, draws), summary)
 
         if layout.plot == "promised" and quantity is None:
             promised = True
         if promised:
             quantity = "delivered_rate"
         quantity = layout.measure.checked_quantity(quantity)
-        summary = self.summary(quantity=quantity, shared=shared)
+        summary = self.summary(quantity=quantity, shared=shared, same_draws=same_draws)
         return plot_means(layout, summary, quantity, promised=promised)
 
     def __repr__(self) -> str:

@@ -26,6 +26,7 @@ from secmimo.experiments.definition.drawing import DrawFunction, as_drawing, set
 from secmimo.experiments.definition.names import checked_table
 from secmimo.experiments.fingerprint.copies import Originals, fresh_copy
 from secmimo.experiments.layout import MAX_TRIALS, SweepLayout, find_baseline
+from secmimo.experiments.wording import Wording
 from secmimo.report.result import Result
 from secmimo.solving.solve import solve
 from secmimo.statement.deployment import Deployment
@@ -165,6 +166,7 @@ def _make_plan(sweep: Sweep) -> SweepPlan:
     curve_names = [curve.names for curve in curves]
     axes = [define_axis(name, values) for name, values in sweep.vary.items()]
     baseline = 0 if sweep.baseline is None else find_baseline(curve_names, sweep.baseline)
+    own_method_labels = [label for label, method in methods.items() if label != method]
     layout = SweepLayout(
         curves=curve_names,
         axes=axes,
@@ -173,6 +175,7 @@ def _make_plan(sweep: Sweep) -> SweepPlan:
         baseline=curve_names[baseline].label,
         plot=sweep.plot,
         title=sweep.title,
+        wording=Wording(own_labels=[*sweep.curves, *own_method_labels]),
     )
 
     checks.count("vary (points times curves)", layout.cells, 1, MAX_CELLS)

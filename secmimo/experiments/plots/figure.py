@@ -1,6 +1,7 @@
-"""The class of figure that every plot returns."""
+"""What all plots share: the class of their figure, and the minus sign."""
 
 import io
+import re
 from typing import Any
 
 import matplotlib as mpl
@@ -8,6 +9,14 @@ from matplotlib.figure import Figure
 
 _TRUETYPE: dict[Any, Any] = {"pdf.fonttype": 42, "ps.fonttype": 42}  # IEEE refuses Type 3 fonts
 _MIN_SCREEN_WIDTH = 700  # pixels, so that a figure of one column is legible in a notebook
+_HYPHEN_AS_SIGN = re.compile(r"(?:(?<![\w)])|(?<=\de))-(?=\.?\d)")  # "-3", "1e-05", not "type-2"
+
+
+def with_minus_signs(text: str) -> str:
+    """The text with a true minus sign in each negative number. A formula has its own already."""
+    if "$" in text:
+        return text
+    return _HYPHEN_AS_SIGN.sub("\N{MINUS SIGN}", text)
 
 
 class PaperFigure(Figure):

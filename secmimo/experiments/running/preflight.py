@@ -11,6 +11,7 @@ from secmimo.experiments.definition.sweep import Sweep
 from secmimo.experiments.layout import SweepLayout
 from secmimo.experiments.measure import common_measure
 from secmimo.experiments.variants import contrasting_aspects, variant_of
+from secmimo.experiments.wording import wording_of
 from secmimo.solving.blocks.base import Block
 from secmimo.solving.schemes import posed
 from secmimo.statement.problem import Problem
@@ -42,6 +43,7 @@ def with_measures(layout: SweepLayout, draws: Sequence[Problem | Drawing]) -> Sw
         layout,
         measure=common_measure(problems),
         variants=contrasting_aspects(variants, len(layout.curves)),
+        wording=wording_of(problems, layout.wording.own_labels),
     )
 
 

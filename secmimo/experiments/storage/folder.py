@@ -67,6 +67,7 @@ def claim(
             layout=layout.as_dict(),
             code=dataclasses.asdict(code),
             variants=layout.variants,
+            wording=dataclasses.asdict(layout.wording),
         )
         write_manifest(folder, manifest)
         yield

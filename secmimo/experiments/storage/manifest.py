@@ -8,6 +8,7 @@ from typing import Any
 from secmimo.errors import InputError
 from secmimo.experiments.layout import SweepLayout
 from secmimo.experiments.variants import Variant, variants_from_settings
+from secmimo.experiments.wording import Wording
 from secmimo.io.atomic import write_text
 
 MANIFEST = "experiment.json"
@@ -22,7 +23,7 @@ FORMAT_VERSION = 2
 class Manifest:
     """The contents of experiment.json, as JSON values.
 
-    Releases up to 0.2.0 neither write nor read `code` and `variants`, which then are None.
+    Releases up to 0.2.0 neither write nor read the last three, which then are None.
 
     Attributes:
         format_version: The oldest format in which the folder is read correctly.
@@ -31,6 +32,7 @@ class Manifest:
         layout: That of the latest run, from `SweepLayout.as_dict`.
         code: The fields of a `CodeRecord`.
         variants: Those of the layout.
+        wording: The fields of the layout's `Wording`.
     """
 
     format_version: int
@@ -39,6 +41,7 @@ class Manifest:
     layout: dict[str, Any]
     code: dict[str, Any] | None
     variants: list[Variant] | None
+    wording: dict[str, Any] | None
 
 
 def read_manifest(folder: Path) -> Manifest:
@@ -57,6 +60,7 @@ def read_manifest(folder: Path) -> Manifest:
                 layout=document["layout"],
                 code=document.get("code"),
                 variants=document.get("variants"),
+                wording=document.get("wording"),
             )
     except (ValueError, KeyError, TypeError) as error:
         raise damaged(folder, error) from None
@@ -84,9 +88,10 @@ def read_layout(folder: Path) -> SweepLayout:
         variants = manifest.variants
         if variants is None:
             variants = variants_from_settings(manifest.settings, layout.points)
+        wording = Wording(**(manifest.wording or {}))
     except (KeyError, TypeError) as error:
         raise damaged(folder, error) from None
-    return dataclasses.replace(layout, variants=variants)
+    return dataclasses.replace(layout, variants=variants, wording=wording)
 
 
 def damaged(folder: Path, cause: Exception) -> InputError:

@@ -4,16 +4,24 @@ import pandas as pd
 
 from secmimo.experiments.storage.database import unpack_history
 from secmimo.experiments.tables.rows import StoredRows, by_trial_and_cell
+from secmimo.experiments.tables.same_draws import SameDraws
 from secmimo.experiments.tables.statistics import Paired
 from secmimo_solvers.arrays import Real
 
 
-def convergence_table(stored: StoredRows) -> pd.DataFrame:
-    """The table of `SweepResults.convergence`, ordered by cell and then by iteration."""
+def convergence_table(stored: StoredRows, draws: SameDraws | None = None) -> pd.DataFrame:
+    """The table of `SweepResults.convergence`, ordered by cell and then by iteration.
+
+    Args:
+        draws: The only rows to average; None for all.
+    """
     cell_count = stored.layout.cells
     most_iterations = max((outcome.iterations or 0 for outcome in stored.outcomes()), default=0)
     means = [Paired(cell_count) for _ in range(most_iterations + 1)]
-    for chunk in stored.chunks():
+    for stored_chunk in stored.chunks():
+        chunk = stored_chunk if draws is None else draws.among(stored_chunk)
+        if not chunk:
+            continue
         histories = [unpack_history(outcome.history) for outcome in chunk]
         for iteration, mean in enumerate(means):
             values = [_value_after(iteration, history) for history in histories]

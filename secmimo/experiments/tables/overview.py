@@ -62,6 +62,7 @@ def notes(stored: StoredRows, summary: pd.DataFrame) -> list[str]:
         lines.append("A mean leaves out its curve's infeasible draws, which flatters that curve.")
         if len(layout.curves) > 1:
             lines.append("A gain is over the draws that both curves solved.")
+        lines.append("The plot has the same draws at all points, as summary(same_draws=True) does.")
 
     if summary["failed"].any():
         first_failure = next(stored.with_status(FAILED), None)
@@ -100,8 +101,9 @@ def _what_the_means_are(layout: SweepLayout) -> list[str]:
         averaging = ", averaged in dBm" if measure.unit_of(quantity) == DBM else ""
         lines.append(f"The means are of the {name}{averaging}.")
 
-    annotated_labels = layout.annotated_curves(quantity)
-    if annotated_labels != [curve.label for curve in layout.curves]:
+    labels = [curve.label for curve in layout.curves]
+    annotated_labels = layout.annotated_curves(quantity, labels)
+    if annotated_labels != labels:
         curves = ", ".join(annotated_labels)
         lines.append(f"There is no gain between curves that measure unlike things: {curves}.")
 

@@ -10,6 +10,7 @@ from secmimo.experiments.layout import SweepLayout
 from secmimo.experiments.measure import DBM
 from secmimo.experiments.storage.database import FAILED, INFEASIBLE, RowOutcome
 from secmimo.experiments.tables.rows import StoredRows, by_trial_and_cell
+from secmimo.experiments.tables.same_draws import SameDraws
 from secmimo.experiments.tables.statistics import Paired
 from secmimo.experiments.variants import annotated, are_alike
 from secmimo_solvers.arrays import Real
@@ -18,7 +19,7 @@ _SOLVED = "solved"  # any status but FAILED and INFEASIBLE
 
 
 def summary_table(
-    stored: StoredRows, quantity: str, baseline_curve: int, shared: bool
+    stored: StoredRows, quantity: str, baseline_curve: int, shared: bool, draws: SameDraws | None
 ) -> pd.DataFrame:
     """The table of `SweepResults.summary`, with one line for each cell.
 
@@ -26,11 +27,15 @@ def summary_table(
         quantity: The field of `RowOutcome` whose means and gains are wanted.
         baseline_curve: The index of the curve over which the gains are.
         shared: Whether to use only the draws that every curve solved at that point.
+        draws: The only rows to average; None for all. The counts of solves are always of all.
     """
     layout = stored.layout
     totals = _Totals(layout, quantity, baseline_curve, shared)
     for chunk in stored.chunks():
-        totals.add(chunk)
+        totals.count_endings(chunk)
+        averaged = chunk if draws is None else draws.among(chunk)
+        if averaged:
+            totals.add(averaged)
 
     name = layout.measure.name_of(quantity)
     unit = layout.measure.unit_of(quantity)
@@ -94,12 +99,14 @@ class _Totals:
         self.gains = Paired(layout.cells)
         self._counts: Counter[tuple[str, int]] = Counter()  # by ending and cell
 
-    def add(self, chunk: Sequence[RowOutcome]) -> None:
-        """Take in the rows of some whole trials."""
+    def count_endings(self, chunk: Sequence[RowOutcome]) -> None:
+        """Count how some rows have ended."""
         for outcome in chunk:
             ending = outcome.status if outcome.status in (FAILED, INFEASIBLE) else _SOLVED
             self._counts[ending, outcome.row % self._cell_count] += 1
 
+    def add(self, chunk: Sequence[RowOutcome]) -> None:
+        """Take the rows of some whole trials into the means and the gains."""
         for name, mean in self.means.items():
             values = self._values(chunk, name)
             mean.add(values)

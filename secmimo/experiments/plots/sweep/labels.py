@@ -9,8 +9,12 @@ from matplotlib.mathtext import MathTextParser
 
 from secmimo.experiments.layout import Axis
 from secmimo.experiments.measure import RATE_UNIT
+from secmimo.experiments.plots.figure import with_minus_signs
+from secmimo.experiments.wording import Wording
 
 _MAX_Y_LABEL = 36  # characters that fit along the y axis in one line
+_WORD = re.compile(r"(?:\$[^$]*\$|\S)+")  # a formula is part of one word, even if it has spaces
+_MARKUP = re.compile(r"\\math[a-z]+|(?<=\\)[a-zA-Z]+|[${}_^]")  # a symbol keeps one character
 
 
 class _SettingWords(NamedTuple):
@@ -53,8 +57,11 @@ _WORDS = {
     "constraints.rate": _SettingWords("Secrecy rate floor", unit=RATE_UNIT),
     "eavesdropper_pattern.slant_deg": _SettingWords("Eavesdropper slant", unit="degrees"),
     "objective.circuit_power": _SettingWords("Circuit power", unit="W"),
+    "max_iterations": _SettingWords("Maximum iterations"),
+    "first_wave_share": _SettingWords("First wave's share of the power"),
 }
-_UNIT_OF_SUFFIX = {"dbm": "dBm", "db": "dB", "deg": "degrees"}  # for other dotted names
+_UNIT_OF_SUFFIX = {"dbm": "dBm", "db": "dB", "deg": "degrees"}  # for other settings
+_WORDS_OF_VALUE = {"true": "yes", "false": "no"}
 
 
 def x_label(setting: str) -> str:
@@ -73,11 +80,11 @@ def y_label(name: str, unit: str) -> str:
     return escaped(label)
 
 
-def line_names(curves: list[str], axes: list[Axis]) -> list[str]:
+def line_names(curves: list[str], axes: list[Axis], wording: Wording) -> list[str]:
     """A name for each curve at each combination of these axes' values, in the order of cells."""
     if len(curves) == 1:
         curves = [""]  # its label would tell no line from another
-    value_names = [_value_names(axis) for axis in axes]
+    value_names = [_value_names(axis, wording) for axis in axes]
     names = []
     for point in itertools.product(*value_names):
         names += [joined([curve, *point], ", ") for curve in curves]
@@ -86,9 +93,42 @@ def line_names(curves: list[str], axes: list[Axis]) -> list[str]:
     return names
 
 
+def value_texts(axis: Axis, wording: Wording) -> list[str]:
+    """Each value of a varied setting as a tick shows it, such as "10", "2x2" or "yes"."""
+    if axis.positions:
+        return [with_minus_signs(f"{position:g}") for position in axis.positions]
+
+    texts = []
+    for label in axis.labels:
+        text = with_minus_signs(str(label))
+        if axis.name == "objective":
+            text = wording.plain(text)
+        texts.append(_WORDS_OF_VALUE.get(text, text))
+    return texts
+
+
 def joined(parts: Iterable[str], separator: str) -> str:
     """Those of the parts that are not empty, with the separator between them."""
     return separator.join(part for part in parts if part)
+
+
+def wrapped(text: str, width: int) -> str:
+    """The text in lines of at most so many printed characters, with no word or formula split."""
+    lines = []
+    for given_line in text.splitlines():
+        line = ""
+        for word in _WORD.findall(given_line):
+            if line and printed_length(f"{line} {word}") > width:
+                lines.append(line)
+                line = ""
+            line = joined([line, word], " ")
+        lines.append(line)
+    return "\n".join(lines)
+
+
+def printed_length(text: str) -> int:
+    """About how many characters a text takes when its formulas are typeset."""
+    return len(_MARKUP.sub("", text) if "$" in text else text)
 
 
 def escaped(label: str) -> str:
@@ -96,13 +136,14 @@ def escaped(label: str) -> str:
     if "$" not in label:
         return label
     try:
-        MathTextParser("path").parse(label)
+        for line in label.splitlines():  # Matplotlib typesets each on its own
+            MathTextParser("path").parse(line)
     except ValueError:
         return label.replace("$", r"\$")
     return label
 
 
-def _value_names(axis: Axis) -> list[str]:
+def _value_names(axis: Axis, wording: Wording) -> list[str]:
     """Each value of a varied setting as a legend names it, such as "$K$ = 2"."""
     words = _words_for(axis.name)
     begins_with_acronym = words.name[:2].isupper()
@@ -111,12 +152,9 @@ def _value_names(axis: Axis) -> list[str]:
     elif begins_with_acronym:
         name = words.name
     else:
-        name = words.name.lower()
+        name = wording.plain(words.name.lower())
 
-    if axis.positions:
-        values = [f"{position:g}" for position in axis.positions]
-    else:
-        values = [str(label) for label in axis.labels]
+    values = value_texts(axis, wording)
     return [f"{name} = {value} {words.unit}".strip() for value in values]
 
 
@@ -128,6 +166,6 @@ def _words_for(setting: str) -> _SettingWords:
 
     field = setting.rpartition(".")[2]
     stem, underscore, suffix = field.rpartition("_")
-    if "." in setting and underscore and suffix in _UNIT_OF_SUFFIX:
+    if underscore and suffix in _UNIT_OF_SUFFIX:
         return _SettingWords(stem.replace("_", " ").capitalize(), unit=_UNIT_OF_SUFFIX[suffix])
     return _SettingWords(field.replace("_", " ").capitalize())

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from secmimo.experiments.plots.figure import PaperFigure
-from secmimo.experiments.plots.sweep.labels import escaped
+from secmimo.experiments.plots.sweep.labels import escaped, printed_length, wrapped
 from secmimo_solvers.arrays import Real
 
 # Matplotlib's rcParams, under which a sweep's figure must be drawn and labelled.
@@ -37,12 +37,13 @@ _PROMISED_STYLE: dict[str, Any] = {"linestyle": (0, (1, 1.5)), "linewidth": 0.8,
 
 _MAX_MARKERS = 12  # on one line; more would hide it
 _MAX_LEGEND_NAMES = 24  # more would be taller than the plot
+_MAX_TEXT_LENGTH = 56  # characters of a title or a name that fit the figure's width
 _GROUP_WIDTH = 0.5  # of the markers that stand side by side at one position
 
 # In inches.
 _WIDTH = 3.5  # one IEEE column
 _MAIN_HEIGHT = 2.5
-_INFEASIBLE_HEIGHT = 0.7
+_FEASIBLE_HEIGHT = 0.7
 _LEGEND_ROW_HEIGHT = 0.17
 _TITLE_HEIGHT = 0.2
 
@@ -57,7 +58,7 @@ class MeanLine:
         low: The lower ends of their intervals.
         high: The upper ends.
         promised: The rates without errors, to draw dotted beside it; None for no such line.
-        infeasible: The percentages of infeasible draws, for a panel below; None for no panel.
+        feasible: The percentages of feasible draws, for a panel below; None for no panel.
     """
 
     name: str
@@ -65,7 +66,7 @@ class MeanLine:
     low: Real
     high: Real
     promised: Real | None = None
-    infeasible: Real | None = None
+    feasible: Real | None = None
 
 
 def draw_lines(title: str, positions: Real, lines: Sequence[MeanLine], connected: bool) -> Figure:
@@ -76,11 +77,13 @@ def draw_lines(title: str, positions: Real, lines: Sequence[MeanLine], connected
         connected: Whether to join the means, with their intervals as bands. If not, they are
             markers with error bars, side by side at each position.
     """
-    has_panel = lines[0].infeasible is not None
+    has_panel = lines[0].feasible is not None
     has_promised = lines[0].promised is not None
     line_names = _legend_names(lines)
-    legend_names = [*line_names, "promised"] if has_promised else line_names
-    figure = _empty_figure(title, has_panel, _legend_rows(legend_names))
+    legend_names = [*line_names, "Promised, without errors"] if has_promised else line_names
+    figure = _empty_figure(
+        wrapped(title, _MAX_TEXT_LENGTH), has_panel, _legend_height(legend_names)
+    )
 
     handles = []
     for index, line in enumerate(lines):
@@ -91,7 +94,8 @@ def draw_lines(title: str, positions: Real, lines: Sequence[MeanLine], connected
         handles.append(_draw_line(figure, x, line, index, connected))
 
     if has_panel:
-        figure.axes[-1].set(ylabel="Infeasible\n(%)", ylim=(-12, 112), yticks=[0, 50, 100])
+        figure.axes[-1].set(ylabel="Feasible\ndraws (%)", ylim=(-12, 112), yticks=[0, 50, 100])
+        figure.align_ylabels()
     legend_handles = handles[: len(line_names)]
     if has_promised:
         legend_handles.append(Line2D([], [], color="0.3", marker="o", **_PROMISED_STYLE))
@@ -100,14 +104,12 @@ def draw_lines(title: str, positions: Real, lines: Sequence[MeanLine], connected
     return figure
 
 
-def _empty_figure(title: str, has_panel: bool, legend_rows: int) -> Figure:
+def _empty_figure(title: str, has_panel: bool, legend_height: float) -> Figure:
     """A figure with the main axes, perhaps a panel below them, and room for the legend."""
     axes_heights = [_MAIN_HEIGHT]
     if has_panel:
-        axes_heights.append(_INFEASIBLE_HEIGHT)
-    height = sum(axes_heights) + _LEGEND_ROW_HEIGHT * legend_rows
-    if title:
-        height += _TITLE_HEIGHT
+        axes_heights.append(_FEASIBLE_HEIGHT)
+    height = sum(axes_heights) + legend_height + _TITLE_HEIGHT * len(title.splitlines())
 
     figure = PaperFigure(figsize=(_WIDTH, height), layout="constrained", style=STYLE)
     figure.subplots(len(axes_heights), sharex=True, height_ratios=axes_heights)
@@ -137,8 +139,8 @@ def _draw_line(figure: Figure, x: Real, line: MeanLine, index: int, connected: b
         if not connected:
             promised_style["linestyle"] = "none"
         main_axes.plot(x, line.promised, **promised_style)
-    if line.infeasible is not None:
-        figure.axes[-1].plot(x, line.infeasible, markerfacecolor="none", **style)
+    if line.feasible is not None:
+        figure.axes[-1].plot(x, line.feasible, markerfacecolor="none", **style)
     return handle
 
 
@@ -146,13 +148,19 @@ def _legend_names(lines: Sequence[MeanLine]) -> list[str]:
     """The names of the first lines; none if no line has a name."""
     if not any(line.name for line in lines):
         return []
-    return [escaped(line.name) for line in lines[:_MAX_LEGEND_NAMES]]
+    names = [wrapped(line.name, _MAX_TEXT_LENGTH) for line in lines[:_MAX_LEGEND_NAMES]]
+    return [escaped(name) for name in names]
+
+
+def _legend_height(names: Sequence[str]) -> float:
+    """The inches that a legend takes, in which a long name has several lines."""
+    further_lines = sum(name.count("\n") for name in names)
+    return _LEGEND_ROW_HEIGHT * (_legend_rows(names) + further_lines)
 
 
 def _legend_rows(names: Sequence[str]) -> int:
     """The rows of a legend with as many columns as fit the figure's width."""
-    lengths = [len(name.replace("$", "")) for name in names]
-    longest = max(lengths, default=0)
+    longest = max(map(printed_length, names), default=0)
     if longest <= 12:
         columns = 3
     elif longest <= 26:
