@@ -25,7 +25,7 @@ def draw_boresights(axes: Any, problem: Problem, design: Design) -> None:
         mark_directions(axes, np.vstack(rx_boresights), "receiver")
 
     label_polar_axes(axes, "Boresights, each in its array's axes", max_zenith_deg=90)
-    axes.legend(loc="upper left", bbox_to_anchor=(0.95, 1.05), fontsize="small")
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1.05), fontsize="small", frameon=False)
 
 
 def _draw_zenith_limits(axes: Any, problem: Problem) -> None:
@@ -38,6 +38,6 @@ def _draw_zenith_limits(axes: Any, problem: Problem) -> None:
     azimuths = np.linspace(0, 2 * np.pi, 181)
     for index, limit in enumerate(sorted(limits)):
         radii = np.full_like(azimuths, np.degrees(limit))
-        [circle] = axes.plot(azimuths, radii, "k--")
+        [circle] = axes.plot(azimuths, radii, "k--", linewidth=1.6)
         if index == 0:
             circle.set_label("zenith limit")

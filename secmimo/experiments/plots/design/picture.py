@@ -8,11 +8,13 @@ from matplotlib.figure import Figure
 
 from secmimo import checks
 from secmimo.experiments.plots.design.boresights import draw_boresights
+from secmimo.experiments.plots.design.common import sent_parts
 from secmimo.experiments.plots.design.positions import draw_positions
 from secmimo.experiments.plots.design.powers import draw_received_powers, draw_sent_powers
 from secmimo.experiments.plots.design.radiation import draw_radiation
 from secmimo.experiments.plots.design.scene import draw_scene
 from secmimo.experiments.plots.figure import PaperFigure
+from secmimo.experiments.wording import wording_of
 from secmimo.io.atomic import FilePath, atomic_write, check_target
 from secmimo.report.evaluation import design_and_scheme, evaluate
 from secmimo.report.result import Result
@@ -24,6 +26,7 @@ from secmimo.variables.design import POSITIONS, Design
 def plot_design(problem: Problem, design: Design | Result, path: FilePath | None = None) -> Figure:
     """Draw the scene, the boresights, and the radiation of the signal and the artificial noise.
 
+    If the design sends no artificial noise, the power that each node hears takes that panel.
     If antennas can move, it also shows where they stand in their boxes, for up to four arrays.
 
     Given channel matrices have no geometry: then it draws the power that each antenna sends and
@@ -44,7 +47,7 @@ def plot_design(problem: Problem, design: Design | Result, path: FilePath | None
         figure = _geometry_figure(problem, design)
     else:
         figure = _powers_figure(problem, design)
-    figure.suptitle(f"Secrecy rate {rate:.2f} bit/s/Hz")
+    figure.suptitle(_title(problem, design, rate))
 
     if path is not None:
         suffixes = [f".{name}" for name in figure.canvas.get_supported_filetypes()]
@@ -54,18 +57,30 @@ def plot_design(problem: Problem, design: Design | Result, path: FilePath | None
     return figure
 
 
+def _title(problem: Problem, design: Design, rate: float) -> str:
+    if not sent_parts(design):
+        return "Nothing is sent"
+    name = wording_of([problem]).rate.capitalize()
+    return f"{name} {rate:.2f} bit/s/Hz"
+
+
 def _geometry_figure(problem: Problem, design: Design) -> Figure:
-    heights = [4.75, 4.75]  # inches
+    part_count = len(sent_parts(design))
+    heights = [4.75, 4.75] if part_count else [4.75]  # inches
     if POSITIONS in problem.model.space:
         heights.append(3.5)
     figure = PaperFigure(figsize=(11, sum(heights)), layout="constrained")
-    rows: Any = figure.subfigures(len(heights), 1, height_ratios=heights)
-    top, middle, *bottom = rows
+    rows: Any = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights)
+    top, *lower_rows = rows[:, 0]
     draw_scene(top.add_subplot(1, 2, 1, projection="3d"), problem, design)
     draw_boresights(top.add_subplot(1, 2, 2, projection="polar"), problem, design)
-    draw_radiation(middle, problem, design)
-    if bottom:
-        draw_positions(bottom[0], problem, design)
+    if part_count:
+        places = lower_rows[0].subfigures(1, 2, wspace=0.05)
+        draw_radiation(places, problem, design)
+        if part_count == 1:
+            draw_received_powers(places[1].add_subplot(), problem, design)
+    if POSITIONS in problem.model.space:
+        draw_positions(lower_rows[-1], problem, design)
     return figure
 
 

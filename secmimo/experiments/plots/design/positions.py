@@ -37,12 +37,13 @@ def _draw_array(
     width, height = np.where(sides > 0, sides, np.ptp(stated, axis=0))
     axes.add_patch(Rectangle(tuple(corner), width, height, fill=False, ls="--", label="box"))
 
-    style = MARKERS["transmitter" if array.is_transmitter else "receiver"]
+    colour = MARKERS["transmitter" if array.is_transmitter else "receiver"]["color"]
     radius = array.spacing / wavelength / 2  # so that two circles touch at the least spacing
     for centre in moved:
-        axes.add_patch(Circle(centre, radius, color=style["color"], alpha=0.15, linewidth=0))
+        axes.add_patch(Circle(centre, radius, color=colour, alpha=0.15, linewidth=0))
     axes.scatter(*stated.T, marker="+", color="0.5", label="as stated")
-    axes.scatter(*moved.T, label="in the design", zorder=3, **style)
+    axes.scatter(*moved.T, label="in the design", zorder=3, color=colour, s=20)
 
     x_label, y_label = (f"{'xyz'[axis]} (wavelengths)" for axis in shown)
-    axes.set(title=f"Positions: {array.name}", xlabel=x_label, ylabel=y_label, aspect="equal")
+    name = array.name.replace("receivers[", "receiver ").removesuffix("]")
+    axes.set(title=f"Positions: {name}", xlabel=x_label, ylabel=y_label, aspect="equal")

@@ -5,18 +5,22 @@ from typing import Any
 import numpy as np
 
 from secmimo.experiments.plots.design.common import (
+    HALO,
     decibels,
     label_polar_axes,
     mark_directions,
     nodes_with_roles,
     row_powers,
+    sent_parts,
     signal_parts,
     strongest_paths,
 )
+from secmimo.experiments.plots.figure import with_minus_signs
 from secmimo.links.two_angle_channel import element_frames, respond
 from secmimo.scene.field_patterns import TwoAnglePattern
 from secmimo.scene.nodes import Array, Paths
 from secmimo.statement.problem import Problem
+from secmimo.units import watts_to_dbm
 from secmimo.variables.design import Design
 from secmimo_solvers import caps
 from secmimo_solvers.arrays import Real, energy
@@ -26,31 +30,39 @@ _AZIMUTHS = np.radians(np.arange(-180, 180, 2))
 _ZENITH_COUNT = 91
 
 
-def draw_radiation(figure: Any, problem: Problem, design: Design) -> None:
-    """Fill a subfigure with a polar map of the EIRP for each part of the signal."""
+def draw_radiation(places: Any, problem: Problem, design: Design) -> None:
+    """Draw a polar map of the EIRP for each part that is sent, each in its own subfigure.
+
+    Each map has its own scale, as one part may be far weaker than the other.
+    """
     departures = _departures_by_role(problem)
-    any_behind = any(directions[:, 2].min() < 0 for directions in departures.values())
-    max_zenith_deg = 180 if any_behind else 90
+    max_zenith_deg = _max_zenith_deg(design, departures)
 
     zeniths_deg = np.linspace(0, max_zenith_deg, _ZENITH_COUNT)
     azimuth, zenith_deg = np.meshgrid(_AZIMUTHS, zeniths_deg)
     directions = caps.direction(np.radians(zenith_deg), azimuth)  # (zeniths, azimuths, 3)
     # One ring at a time, as all directions at once would fill the memory for a large array.
     watts = np.stack([eirp(problem, design, ring) for ring in directions], axis=1)
-    levels_dbm = decibels(watts) + 30  # (parts, zeniths, azimuths)
-    lowest = levels_dbm.max() - _RANGE_DB
-    colours = {"vmin": lowest, "vmax": lowest + _RANGE_DB, "cmap": "magma"}
+    levels_dbm = dict(zip(signal_parts(design), decibels(watts) + 30, strict=True))
 
-    panels = figure.subplots(1, 2, subplot_kw={"projection": "polar"})
-    for index, (name, matrix) in enumerate(signal_parts(design).items()):
-        axes = panels[index]
-        mesh = axes.pcolormesh(azimuth, zenith_deg, levels_dbm[index], rasterized=True, **colours)
+    for index, (name, matrix) in enumerate(sent_parts(design).items()):
+        axes = places[index].add_subplot(projection="polar")
+        peak = levels_dbm[name].max()
+        colours = {"vmin": peak - _RANGE_DB, "vmax": peak, "cmap": "magma"}
+        mesh = axes.pcolormesh(azimuth, zenith_deg, levels_dbm[name], rasterized=True, **colours)
         for role, role_directions in departures.items():
-            mark_directions(axes, role_directions, role, edgecolors="white")
+            mark_directions(axes, role_directions, role, path_effects=HALO)
         axes.grid(alpha=0.25)
-        share = energy(matrix) / problem.power
-        label_polar_axes(axes, f"Radiated {name}: {share:.1%} of the budget", max_zenith_deg)
-    figure.colorbar(mesh, ax=panels, label="EIRP (dBm)", extend="min", shrink=0.8)
+        power = with_minus_signs(f"{watts_to_dbm(energy(matrix)):z.1f} dBm")
+        label_polar_axes(axes, f"Radiated {name}, {power} in all", max_zenith_deg)
+        places[index].colorbar(mesh, ax=axes, label="EIRP (dBm)", extend="min", shrink=0.8)
+
+
+def _max_zenith_deg(design: Design, departures: dict[str, Real]) -> int:
+    """90 degrees, or 180 if a node, a path or a boresight lies behind the transmitter's array."""
+    assert design.tx_orientations is not None
+    directions = np.vstack([design.tx_orientations, *departures.values()])
+    return 180 if directions[:, 2].min() < 0 else 90
 
 
 def eirp(problem: Problem, design: Design, directions: Real) -> Real:

@@ -10,7 +10,8 @@ import numpy as np
 
 from secmimo import checks
 from secmimo.errors import InputError
-from secmimo.experiments.plots.design.common import MARKERS, nodes_with_roles, strongest_paths
+from secmimo.experiments.plots.design.common import HALO, MARKERS, nodes_with_roles, strongest_paths
+from secmimo.experiments.plots.design.viewpoint import choose_viewpoint
 from secmimo.report.evaluation import design_and_scheme
 from secmimo.report.result import Result
 from secmimo.scene.nodes import Array, Node, Paths, link_array
@@ -25,13 +26,15 @@ _ARRAY_HALF_WIDTH = {"transmitter": 0.1, "receiver": 0.03}
 _MARGIN = 0.2
 
 _SHOWN_ARROWS = 100  # of each array at most; more would merge
+_LABEL_PAD = 7  # points, for a side of average length; a longer side's ticks stand farther out
 
 
 def draw_scene(axes: Any, problem: Problem, design: Design | Result) -> None:
     """Draw the nodes, the clusters and each antenna's boresight into 3-D axes, in metres.
 
     The arrays are enlarged so that their antennas can be told apart. Dotted lines show the
-    direct links, or the directions of the strongest traced paths.
+    direct links, or the directions of the strongest traced paths. Unless you have
+    turned the axes, they are turned so that the nodes do not hide each other.
     """
     design, _ = design_and_scheme(design)  # the scene does not show the scheme's pattern
     checks.instance("problem", problem, Problem)
@@ -41,8 +44,10 @@ def draw_scene(axes: Any, problem: Problem, design: Design | Result) -> None:
         raise InputError("problem: has no scene to draw, as its channels are given matrices")
 
     positions = _positions_by_role(transmitter, problem)
+    axes.computed_zorder = False  # so that no arrow hides a node
     for role, points in positions.items():
-        axes.scatter(*points.T, s=30, depthshade=False, label=role, **MARKERS[role])
+        style = MARKERS[role] | {"zorder": 3, "path_effects": HALO}
+        axes.scatter(*points.T, depthshade=False, label=role, **style)
     all_points = np.vstack(list(positions.values()))
     extent = float(np.ptp(all_points, axis=0).max()) or 1.0
 
@@ -63,6 +68,7 @@ def draw_scene(axes: Any, problem: Problem, design: Design | Result) -> None:
             array = _as_moved(array, design.rx_positions and design.rx_positions[k])
             _draw_arrows(axes, array, boresights, "receiver", extent)
 
+    choose_viewpoint(axes, positions)
     _label_axes(axes, all_points, margin=_MARGIN * extent)
 
 
@@ -120,5 +126,6 @@ def _label_axes(axes: Any, points: Real, margin: float) -> None:
     axes.set(xlabel="x (m)", ylabel="y (m)", zlabel="z (m)", title="Scene and boresights")
     axes.set_box_aspect(high - low, zoom=0.9)
     axes.locator_params(nbins=3)
-    axes.xaxis.labelpad = 10
-    axes.legend(loc="upper left", fontsize="small", ncols=2)
+    for axis, side in zip((axes.xaxis, axes.yaxis, axes.zaxis), high - low, strict=True):
+        axis.labelpad = _LABEL_PAD * side / np.mean(high - low)
+    axes.legend(loc="upper right", bbox_to_anchor=(0, 1), fontsize="small", frameon=False)
