@@ -23,10 +23,11 @@ for scheme in ("proposed", "rfoa", "foa", "isotropic", "random", "discrete"):
 
 # How each method converges, beside the scene with the boresights that `auto` found.
 figure = Figure(figsize=(11, 4.5), layout="constrained")
-axes = figure.add_subplot(1, 2, 1, xlabel="outer iteration", ylabel="secrecy rate (bit/s/Hz)")
-for method, label in labels.items():
+axes = figure.add_subplot(1, 2, 1, xlabel="Outer iteration", ylabel="Secrecy rate (bit/s/Hz)")
+names = {"paper": "Alternating optimisation (P8)", "auto": "Joint search"}
+for method, name in names.items():
     history = results["proposed", method].history
-    axes.plot(history, marker="o", markersize=3, label=label)
+    axes.plot(history, marker="o", markersize=3, label=name)
 axes.legend()
 axes.grid(alpha=0.3)
 

@@ -65,9 +65,11 @@ def draw_search(axes, psi_deg):
 
 
 figure = Figure(figsize=(12, 3.8), layout="constrained")
-left = figure.add_subplot(1, 3, 1, projection="polar", title="(a) ψ < 90°: turn by θ₀")
-middle = figure.add_subplot(1, 3, 2, projection="polar", title="(b) ψ ≥ 90°: aim")
+left = figure.add_subplot(1, 3, 1, projection="polar")
+middle = figure.add_subplot(1, 3, 2, projection="polar")
 right = figure.add_subplot(1, 3, 3, title="(c) the 1-D search, ψ = 35°")
+left.set_title("(a) ψ < 90°: turn by θ₀", y=1)  # without ticks, Matplotlib cannot place it
+middle.set_title("(b) ψ ≥ 90°: aim", y=1)
 draw_nulling(left, psi_deg=35)
 draw_nulling(middle, psi_deg=110)
 draw_search(right, psi_deg=35)

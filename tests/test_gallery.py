@@ -61,7 +61,11 @@ def test_a_study_prints_its_numbers_and_draws_its_figure(path, tmp_path, monkeyp
     monkeypatch.setattr(experiments, "run_sweep", run_small)
     monkeypatch.setattr(secmimo, "solve", partial(secmimo.solve, effort=0))
     one_draw = re.sub(r"^draws = \d+$", "draws = 1", path.read_text("utf-8"), flags=re.M)
-    exec(compile(one_draw, path, "exec"), {"__name__": "__main__", "__file__": str(path)})
+    names = {"__name__": "__main__", "__file__": str(path)}
+    exec(compile(one_draw, path, "exec"), names)
+    if "figure" in names:
+        ticks = [tick for axes in names["figure"].axes for tick in axes.get_xticklabels()]
+        assert not any("-" in tick.get_text() for tick in ticks)
     printed = capsys.readouterr().out
     assert re.search(r"\d\.\d\d", printed) and f"Saved {path.stem}.png" in printed
     assert imread(f"{path.stem}.png").std() > 0.01

@@ -30,8 +30,8 @@ for axes, (field, label, values) in zip(panels.flat, errors, strict=True):
         sizes = rows[setting]
         [line] = axes.plot(sizes, rows["delivered_rate"], marker=markers[curve], label=curve)
         axes.plot(sizes, rows["secrecy_rate"], ":", color=line.get_color(), label="its promise")
-    axes.set_xlabel(label)
-    axes.set_xticks(list(values), labels=[str(value) for value in values])
+    axes.set(xlabel=label, xticks=list(values))
+    axes.xaxis.set_major_formatter("{x:g}")
     axes.grid(alpha=0.3)
 
 figure.supylabel("Secrecy rate (bit/s/Hz)", fontsize="medium")

@@ -1,4 +1,4 @@
-"""The least power that gives each of two users a secrecy rate, and how often 20 dBm cannot."""
+"""The least power that gives each of two users a secrecy rate, and how often 20 dBm is enough."""
 
 import secmimo
 from secmimo.experiments import Sweep, run_sweep
@@ -23,6 +23,6 @@ sweep = Sweep(
 )
 results = run_sweep(sweep, "least_power")
 print(results)
-figure = results.plot()
+figure = results.plot()  # every point averages the same draws
 figure.savefig("least_power.png", dpi=180)
 print("Saved least_power.png")

@@ -19,7 +19,7 @@ sweep = Sweep(
     deployment=deployment,
     vary={"move_within": boxes},
     curves={
-        "both": {},
+        "rotatable and movable": {},
         "rotatable": {"scheme": "fpa"},
         "movable": {"scheme": "foa"},
         "fixed": {"scheme": "fixed"},

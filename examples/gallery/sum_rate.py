@@ -25,7 +25,5 @@ sweep = Sweep(
 )
 results = run_sweep(sweep, "sum_rate")
 print(results)
-figure = results.plot()
-figure.axes[0].set_ylabel("Sum rate (bit/s/Hz)")
-figure.savefig("sum_rate.png", dpi=180)
+results.plot().savefig("sum_rate.png", dpi=180)
 print("Saved sum_rate.png")
