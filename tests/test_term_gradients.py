@@ -244,8 +244,9 @@ def beam_power(x):
     return squares(G[:, :4] @ x.precoder)
 
 
-def test_a_wrong_part_is_refused_when_the_ascent_stops_at_its_edge():
-    edge = 0.9 * beam_power(solve(given(objective=Maximise(beam_power))).design)
+@pytest.mark.parametrize("share", [0.5, 0.7, 0.9, 0.99])
+def test_a_wrong_part_is_refused_when_the_ascent_stops_at_its_edge(share):
+    edge = share * beam_power(solve(given(objective=Maximise(beam_power))).design)
 
     def capped(x):
         return beam_power(x) - 5 * anp.maximum(getval(beam_power(x)) - edge, 0)

@@ -13,6 +13,7 @@ from secmimo.model.view_arrays import ViewArrays, probe
 from secmimo.solving.search.local import LocalSearch
 from secmimo.solving.search.refinement import refine
 from secmimo.solving.search.stages import EXACT
+from secmimo_solvers.lagrangian import Scaling, convert_objective
 from secmimo_solvers.multistart import Tally
 
 PROBLEM = secmimo.Deployment(transmitter_shape=(3, 3)).draw(0)
@@ -131,3 +132,26 @@ def test_starts_stay_near_the_best_score_after_it_rises_a_little():
     assert (tally.reached, tally.near) == (1, 3)
     tally.record(11.0, [11.0])
     assert (tally.reached, tally.near) == (1, 1)
+
+
+def test_a_square_of_a_maximum_does_not_bound_the_least_entry():
+    def peak_near_one(x):
+        return (anp.max(antenna_powers(x)) - 1) ** 2
+
+    channel = np.array([[3.0, 1.0, 1e-3, 1.0]])
+    limit = AtMost(peak_near_one, 0.25)  # no antenna above 1.5 W, and some antenna above 0.5 W
+    problem = secmimo.Problem.from_channels(channel, [], power=4.5, noise=1, constraints=[limit])
+    assert problem.model.limits[0].term.extremes
+    assert solve(problem).objective == pytest.approx(np.log2(1 + 1.5 * 5**2), rel=1e-4)
+
+
+def test_scores_are_converted_when_the_objective_is_measured_anew():
+    old = Scaling(reference=np.array([10.0]), unit=np.array([2.0]), knee=np.array([3.0]))
+    new = Scaling(reference=np.array([4.0]), unit=np.array([0.5]), knee=np.array([3.0]))
+    excess_of_four = 3 * np.arcsinh((4 - 10) / (2 * 3))
+    tally = Tally()
+    tally.record(-excess_of_four, [-excess_of_four, -np.inf])
+    tally.convert(lambda score: -convert_objective(-score, old, new))
+    assert tally.best == pytest.approx(0, abs=1e-12)
+    tally.record(0.0, [0.0])
+    assert (tally.reached, tally.near, tally.rounds_without_gain) == (2, 2, 1)

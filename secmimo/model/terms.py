@@ -47,7 +47,7 @@ class Term:
         name: For messages.
         function: From a `View` to a real number or array.
         sign: 1 for what should be small, and -1 for what should be large.
-        extremes: The numbers of the function's maxima and minima that `pieces` undoes.
+        extremes: The indices of the function's maxima and minima that `pieces` undoes.
     """
 
     def __init__(self, name: str, function: Callable[[View], Any], sign: float) -> None:
@@ -79,9 +79,13 @@ class Term:
         """
         return self._trace(arrays, extremes=())
 
-    def pieces(self) -> "Term":
-        """The term with its np.max or np.min undone, so that each entry gets a multiplier."""
-        return _Pieces(self) if self.extremes else self
+    def pieces(self, most_extremes: int | None = None) -> "Term":
+        """The term with its np.max or np.min undone, so that each entry gets a multiplier.
+
+        Args:
+            most_extremes: How many may be undone. Each multiplies the number of entries.
+        """
+        return _Pieces(self, self.extremes[:most_extremes]) if self.extremes else self
 
     @property
     def is_scalar(self) -> bool:
@@ -189,9 +193,9 @@ class Term:
 class _Pieces(Term):
     """The smooth pieces of which a term's value is the worst. Only a trace can show them."""
 
-    def __init__(self, whole: Term) -> None:
+    def __init__(self, whole: Term, extremes: tuple[int, ...]) -> None:
         super().__init__(whole.name, whole.function, whole.sign)
-        self.extremes = whole.extremes
+        self.extremes = extremes
         self._counts: dict[int, int] = {}  # of the pieces, for each number of the signal's columns
 
     def values(self, arrays: ViewArrays) -> Real:

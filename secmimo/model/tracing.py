@@ -49,7 +49,7 @@ class Trace:
             self.value = self.last.value
 
     def split(self, extremes: tuple[int, ...], sign: float) -> None:
-        """Make the value its pieces with these extremes undone, if it is the worst of them."""
+        """Replace the value by its pieces with these extremes undone, if their worst equals it."""
         last = None if self.last is None else pieces.split(self.last, extremes, sign)
         if last is not None:
             self.last = last

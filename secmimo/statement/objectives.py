@@ -58,7 +58,7 @@ class SecrecyRate(Objective):
         return _sum_goal(term, receivers, np.array(self.weights))
 
     def _weighted_sum(self, x: View) -> Any:
-        weights = np.where(x.secrecy_rates > 0, self.weights, 0.0)  # a negative rate counts as zero
+        weights = np.where(x.secrecy_rates > 0, np.array(self.weights), 0.0)  # clips the rates
         return (weights * x.secrecy_rates).sum()
 
 

@@ -99,6 +99,14 @@ def penalise(excesses: Real, multipliers: Real, penalty: float, slopes: Real) ->
     return total
 
 
+def convert_objective(excess: float, old: Scaling, new: Scaling) -> float:
+    """The objective's excess under a new scaling, from that under the old one."""
+    with np.errstate(over="ignore"):  # a hopeless excess may become infinite
+        value = old.reference[0] + old.unit[0] * old.knee[0] * np.sinh(excess / old.knee[0])
+        distance = (value - new.reference[0]) / (new.unit[0] * new.knee[0])
+    return float(new.knee[0] * np.arcsinh(distance))
+
+
 def update_multipliers(multipliers: Real, penalty: float, excesses: Real) -> None:
     """The step y <- max(0, y + p e) after a minimisation, in place."""
     np.maximum(multipliers + penalty * excesses, 0, out=multipliers)

@@ -124,6 +124,8 @@ def _line_search(
         else:
             break
         length = _next_length(too_short, too_long, slope, reached - value)
+        if evaluations == _MOST_TRIALS - 1 and too_short > 0:
+            length = too_short  # at a kink, no length may meet both conditions; this one gains
         if not accepted and length * slope < _ROUNDING * abs(value):
             break
     return accepted, reached, evaluations

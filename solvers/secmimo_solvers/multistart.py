@@ -1,6 +1,6 @@
 """The bookkeeping of a search from many starts: how sure it may be of its best score."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -29,7 +29,7 @@ class Tally:
         best: The best score.
         reached: How many independent starts have reached it.
         rounds_without_gain: How many rounds have passed since it last rose.
-        scores: Those of all independent starts.
+        scores: Those of the independent starts since the last `forget_starts`.
     """
 
     agreement: float = 0.0
@@ -58,6 +58,11 @@ class Tally:
             if score > highest - within:
                 self.reached += 1
             self.scores.append(score)
+
+    def convert(self, to_new_scale: Callable[[float], float]) -> None:
+        """Express the scores so far on the scale of the coming round."""
+        self.best = to_new_scale(self.best)
+        self.scores = [to_new_scale(score) for score in self.scores]
 
     def forget_starts(self) -> None:
         """Count the starts anew, because a better basin than theirs has been found."""

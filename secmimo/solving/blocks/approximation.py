@@ -38,7 +38,7 @@ class ConvexApproximation:
     def __init__(self, limit: TermLimit, model: Model, design: Design) -> None:
         self._limit = limit
         self._model = model
-        self._term = limit.term.pieces()
+        self._term = limit.term.pieces(most_extremes=1)  # each entry is a CVXPY expression
         self._scale = limit.scale(model)
         self._signal = model.signal(design)
         self._variables = model.variables(design)

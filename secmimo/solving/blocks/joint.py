@@ -20,7 +20,7 @@ _ROUNDING_IF_RESTORED = 1e-4  # as it was then moved a margin inside its limits
 class JointAscent(CompiledBlock):
     """Ascend to the nearest stationary design by preconditioned L-BFGS, and report its residual.
 
-    It waits while a block before it is still exploring.
+    It waits while a block before it is still exploring. Under errors, it refines a design once.
     """
 
     def update(self, state: State) -> State:

@@ -77,8 +77,8 @@ def forward(
     Args:
         priors: (D,) of the soft maxima.
         temperature: Of the soft maxima, as a share of `decoding.rate_unit`.
-        unchanged_receivers: So many of the first receivers hear what they heard in the last call
-            with these `rates` and `saved`, and are not computed again.
+        unchanged_receivers: The number of leading receivers that hear the same as in the last
+            call with these `rates` and `saved`. They are not computed again.
     """
     first_slope = decoding.edges[unchanged_receivers]
     for c in range(len(received)):

@@ -38,7 +38,7 @@ class Samples(NamedTuple):
         estimation_error: Its variance, over the mean squared entry of a receiver's matrix.
         boresights_start: The place of the boresights in the flat vector of the variables.
         node_edges: (K + J + 1,) the first row of each node, whether or not they collude.
-        exact_receivers: So many of the first receivers have no additive errors.
+        exact_receivers: K if no receiver has additive errors, and else 0.
     """
 
     pointing: Real
@@ -141,7 +141,7 @@ class _Nominal(NamedTuple):
 
 
 class _Decoded(NamedTuple):
-    """The rates in the last sample of a group, of which the next keeps those of some receivers.
+    """The previous sample's rates, so that receivers without errors are decoded once in a group.
 
     Attributes:
         unchanged_receivers: As `rates.forward` takes it.

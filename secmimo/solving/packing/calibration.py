@@ -10,7 +10,7 @@ from secmimo_solvers.lagrangian import Scaling
 
 _PROBES = 6  # random moves, which give the norm of each value's gradient to about 30%
 _ALIKE = 3.0  # the factor within which two slopes may differ by the chance of those moves
-_MOST_STIFFENING = 4.0  # of a floor: a limit that is tiny beside its slope says nothing of scale
+_MOST_STIFFENING = 4.0  # the largest factor by which a lower bound may shrink its unit
 _NUDGE = 1e-4  # of each coordinate in such a move
 _KNEE = 3.0  # units from the limit, beyond which an excess grows as a logarithm
 _FINEST = 1e-3  # of a limit: the least unit, for a value that is flat where it is measured
@@ -59,7 +59,7 @@ def measure_scaling(
 
 def _limit_units(limits: Real, values: Real, half_slopes: Real) -> Real:
     """The unit of each entry of one constraint, from its value and half its gradient's norm."""
-    half_slopes = _within_floors(limits, _evened(half_slopes))
+    half_slopes = _capped_at_lower_bounds(limits, _evened(half_slopes))
     room = limits - _finite(values)
     sizes = abs(limits)
     units: Real = np.maximum.reduce([half_slopes, abs(room) / 2, _FINEST * sizes])
@@ -74,7 +74,7 @@ def _limit_units(limits: Real, values: Real, half_slopes: Real) -> Real:
 
 
 def _evened(slopes: Real) -> Real:
-    """The slopes of one constraint's entries, with their median for each that is much like it.
+    """One constraint's slopes, with each that is much like their median replaced by it.
 
     Entries that are alike get slopes that differ by chance, and uneven units slow every run.
     """
@@ -83,11 +83,12 @@ def _evened(slopes: Real) -> Real:
     return np.where(is_alike, typical, slopes)
 
 
-def _within_floors(limits: Real, slopes: Real) -> Real:
-    """The slopes, but for a floor on something positive, such as an SINR, at most the floor.
+def _capped_at_lower_bounds(limits: Real, slopes: Real) -> Real:
+    """The slopes, with each cut down towards the size of its lower bound, if it has one.
 
-    Such a floor is missed by at most its own size. If that were a small part of a unit, giving it
-    up altogether would cost too little penalty. Its limit is negative here, as is its value.
+    A lower bound on something positive, such as an SINR, is missed by at most its own size. If that
+    were a small part of a unit, giving it up altogether would cost too little penalty. A lower
+    bound is stored negated, so every negative limit is taken for one.
     """
     capped = np.clip(-limits, slopes / _MOST_STIFFENING, slopes)
     return np.where(limits < 0, capped, slopes)

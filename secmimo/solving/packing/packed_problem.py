@@ -18,7 +18,7 @@ from secmimo.model.limits import (
 )
 from secmimo.model.model import Model
 from secmimo.model.under_errors.terms import ErrorLimit, ErrorTerm, free_entries
-from secmimo.model.view_arrays import SIGNAL_NAMES, probe
+from secmimo.model.view_arrays import RATE_NAMES, SIGNAL_NAMES, probe
 from secmimo.solving.kernel.records import Decoding, Stage, Values
 from secmimo.solving.packing.channel_rows import ChannelRows
 from secmimo.solving.packing.implied_nulls import implied_null
@@ -32,6 +32,10 @@ from secmimo_solvers.charts import NO_CHARTS
 
 _NO_FLOOR = 1e4  # bit/s/Hz below zero, which no secrecy rate falls to
 _LOWEST_SNR = 1e-9  # below it the rate is not scaled up any further
+
+# Times the weights of the nulls towards the nodes, if the objective reads no rate. Such a design
+# leaks as much as its limits allow, and steps the size of the noise would double the evaluations.
+_SHALLOWER = 0.25
 
 
 class PackedProblem:
@@ -127,8 +131,10 @@ class PackedProblem:
             self._table.add_ratio(goal.ratio, np.zeros(len(goal.ratio.rate_weights)), unit)
         else:
             term = goal.term.pieces()
-            values, _ = self._try_term(term)
+            values, names = self._try_term(term)
             self.python_terms.append(PlacedTerm(self._table.add(np.zeros(values.size)), term))
+            if names.isdisjoint(RATE_NAMES):
+                self.rows.null_weights *= _SHALLOWER
 
     def _add_limit(self, index: int, limit: LoadLimit) -> None:
         """Add the values of one constraint, in the kernel's own form if it has one."""

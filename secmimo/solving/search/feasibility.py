@@ -28,7 +28,7 @@ from secmimo.statement.terms import Minimise, Objective
 from secmimo.statement.violations import shortfall
 from secmimo.variables.design import Design
 
-_FIRST_RESCALING = 0.7  # of the amplitude, or 10 dB: a fall that one short ascent can make up for
+_FIRST_RESCALING = 0.7  # the share by which a start's amplitude may rise, or fall (by 10 dB)
 _RANDOM_STARTS = 4  # that only seek to meet the limits
 _RANDOM_START_EVALUATIONS = 60  # in each of their two stages
 _EFFORT = 2.0  # of the whole searches here, as calling a draw infeasible biases a whole curve

@@ -20,7 +20,7 @@ class Plan:
         fresh: New starts.
         with_noise: New starts that have artificial noise.
         perturbed: Copies of the best point with some variables moved.
-        finalists: The best starts, which get a longer run.
+        finalists: The most starts that get a longer run. They are the best ones.
         descents: The best finalists, which go on by best responses,
         rounds_before_descents: after this many rounds without.
         silenced: Copies of the winner without one of its separate messages.

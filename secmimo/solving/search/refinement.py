@@ -26,7 +26,7 @@ _SIGNAL_TOLERANCE = 1e-5  # of the last solve for the signal, which is cheap and
 _PYTHON_SIGNAL_TOLERANCE = 3e-4  # the same where each evaluation calls Python, and so is dear
 _NEARLY_FEASIBLE = 1e-4  # an excess that costs no visible rate to remove
 _NO_GAIN = 1e-6  # in one run, at which a kink in a user's term will not let the residual fall
-_NO_SAMPLED_GAIN = 4  # margins, or about 0.2%: after such a run, the next would gain far less
+_NO_SAMPLED_GAIN = 4  # margins, or 0.004 units and 0.2%: a run that gains less is the last
 _PROJECTED_STEP = 0.2  # the length of the projected gradient step, for a gradient of one
 _SPENT = 0.9  # of the budget: a design with less is clearly not held back by it
 _STIFFER = 4.0  # times the penalty, after a run that has not halved the excess
@@ -135,6 +135,8 @@ def solve_signal(search: LocalSearch, point: Point, tolerance: float) -> Refined
 def _tolerance_of_run(point: Point, gap: float, final_tolerance: float) -> float:
     """The gradient at which a run ends: accuracy is wasted while the multipliers are still off.
 
+    With no active limit, one accurate run suffices.
+
     Args:
         gap: The `_slackness_gap` after the last run, or infinity.
     """
@@ -146,7 +148,7 @@ def _tolerance_of_run(point: Point, gap: float, final_tolerance: float) -> float
 def _converge_variables(search: LocalSearch, point: Point) -> _Converged:
     """Run the fine stages in all variables, until the residual in them is small."""
     if not search.variables_move:
-        if not point.multipliers.any():  # a softer penalty finds them sooner than the exact stage
+        if not point.multipliers.any():  # a softer penalty finds the multipliers sooner
             search.run(point, MEDIUM, max_evaluations=300, tolerance=_RUN_TOLERANCE)
         return _Converged(point, residual=0.0, duals={})
 

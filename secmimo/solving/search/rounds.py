@@ -17,12 +17,13 @@ from secmimo.solving.search.stages import FINE, MEDIUM, ROUGH
 from secmimo.variables.design import BORESIGHTS, POSITIONS, Design
 from secmimo_solvers import threads
 from secmimo_solvers.arrays import Index, Mask, Real
+from secmimo_solvers.lagrangian import convert_objective
 from secmimo_solvers.multistart import Tally, margin
 
 # The most evaluations of a run. Each is about what its purpose needs at the paper's sizes.
 _FIRST_ASCENT = 30
 _FINAL = 100  # of a rival of the winner
-_SCREENING = 25  # of a copy that leaves a message out, which shows whether it is the best such
+_SCREENING = 25  # of each copy without one message: enough to rank the copies
 _INTO_SHARP_BASIN = 150
 
 _MOST_RECALIBRATIONS = 12  # in the first ascent, each of which may cover orders of magnitude
@@ -71,6 +72,7 @@ class Rounds:
         self._relocation = Relocation(search, rng) if POSITIONS in search.space else None
         self._plan = choose_plan(search).scaled(effort)
         self._tally = Tally(self._plan.agreement)
+        self._scaling = search.scaling  # in which the tally's scores are
         self._rounds = 0
 
     @property
@@ -88,6 +90,7 @@ class Rounds:
 
     def improve(self, best: Point) -> Point:
         """One round between the best point so far and new candidates. Returns the winner."""
+        self._follow_scaling()
         plan = self._plan
         descends = self._rounds >= plan.rounds_before_descents
         new_starts = self._new_starts(best)
@@ -95,10 +98,11 @@ class Rounds:
         rough_scores = self._trials(starts, plan.stage, plan.max_evaluations)
 
         chosen = np.argsort(-rough_scores)[: plan.finalists]
-        if not descends:  # starts that tie may still part in their descents
+        if not descends:  # then starts that tie end alike, so one run serves them all
             chosen = _without_repeats_of_best(chosen, rough_scores)
         if best.multipliers.size and not best.multipliers.any():
-            self._search.trial(best, MEDIUM, _FINAL)  # or it would be charged less than the others
+            # Without multipliers its excesses would cost it too little, so a run first finds them.
+            self._search.trial(best, MEDIUM, _FINAL)
         finalists = [best, *(starts[i] for i in chosen)]
         scores = self._trials(finalists, MEDIUM, plan.final_evaluations)
         if descends:
@@ -110,6 +114,13 @@ class Rounds:
         self._tally.record(score, reached[: len(new_starts)])
         self._rounds += 1
         return self._try_sharp_basins(winner)
+
+    def _follow_scaling(self) -> None:
+        """Convert the tally's scores, if the objective's unit and zero have been measured anew."""
+        old = self._scaling
+        new = self._scaling = self._search.scaling
+        if self._rounds and self._search.packed.must_be_measured[0]:
+            self._tally.convert(lambda score: -convert_objective(-score, old, new))
 
     def _new_starts(self, best: Point) -> list[Point]:
         """The starts that owe nothing to the best point, so that their agreement counts."""

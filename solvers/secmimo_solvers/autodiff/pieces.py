@@ -22,21 +22,22 @@ _ARITHMETIC = frozenset(
     {anp.add, anp.subtract, anp.negative, anp.multiply, anp.divide, anp.power, anp.square}
     | {anp.sqrt, anp.exp, anp.log, anp.log2, anp.log10, anp.log1p}
 )
-_MOST_COMBINATIONS = 4096  # of the entries of several extremes, whose numbers multiply
+_POWERS = frozenset({anp.power, anp.square})
+_MOST_PIECES = 4096  # from several extremes, which give the product of their arrays' sizes
 _ROUNDING = 1e-12  # the share by which NumPy's results for a number and for an array may differ
 
 
 def choose_extremes(last: Call, sign: float) -> tuple[int, ...]:
-    """The extremes that can be undone, by their numbers, if a high `sign * value` is bad.
+    """The indices of the extremes that can be undone, if a high `sign * value` is bad.
 
     Of max(a) / min(a), that is both for a sign of 1, and neither for -1.
     """
     chosen: tuple[int, ...] = ()
-    for number in range(len(_extremes(last))):
-        pieces = _undone(last, (*chosen, number))
-        is_affordable = not chosen or np.size(pieces.value) <= _MOST_COMBINATIONS
+    for index in range(len(_extremes(last))):
+        pieces = _undone(last, (*chosen, index))
+        is_affordable = not chosen or np.size(pieces.value) <= _MOST_PIECES
         if is_affordable and _has_same_worst(pieces, last, sign):
-            chosen += (number,)
+            chosen += (index,)
     return chosen
 
 
@@ -55,14 +56,14 @@ def _has_same_worst(pieces: Call, last: Call, sign: float) -> bool:
         return False
     value = np.ravel(last.value)[0]
     worst = sign * np.max(sign * pieces.value)
-    return bool(abs(worst - value) <= _ROUNDING * abs(value))
+    return bool(abs(worst - value) <= _ROUNDING * np.max(abs(pieces.value)))
 
 
 def _undone(last: Call, chosen: Sequence[int]) -> Call:
     """The last call, made again with each chosen extreme replaced by the entries of its array."""
     arrays: dict[Call, Any] = {}  # what stands in for the result of a call
-    for number, extreme in enumerate(_extremes(last)):
-        if number in chosen:
+    for index, extreme in enumerate(_extremes(last)):
+        if index in chosen:
             new_axes = (1,) * len(arrays)
             arrays[extreme] = anp.reshape(_traced(_compared(extreme)), (-1, *new_axes))
 
@@ -71,6 +72,8 @@ def _undone(last: Call, chosen: Sequence[int]) -> Call:
             args = list(call.args)
             for position, parent in zip(call.traced, call.parents, strict=True):
                 args[position] = arrays[parent] if parent in arrays else _traced(parent)
+            if call.function in _POWERS and call.traced[0] == 0 and call.parents[0] in arrays:
+                args[0] = anp.maximum(args[0], 0.0)  # a power must not rise again below zero
             arrays[call] = call.function(*args)
 
     if last not in arrays:
