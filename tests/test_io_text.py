@@ -96,6 +96,14 @@ def test_any_saved_form_of_a_matrix_reads_back(
     np.testing.assert_array_equal(read_matrix(csv), matrix)
 
 
+def test_real_entries_that_are_written_as_complex_are_not_taken_for_pairs(csv):
+    csv.write_text("# a; b\n1+0i,2+0i,3+0i,4+0i\n5+0i,6+0i,7+0i,8.5+0i\n")
+    np.testing.assert_array_equal(read_matrix(csv), [[1, 2, 3, 4], [5, 6, 7, 8.5]])
+    csv.write_text("# a; b\n1,2,3,4\n5,6,7,8.5\n")
+    with pytest.raises(InputError, match="two columns for each name"):
+        read_matrix(csv)
+
+
 @pytest.mark.parametrize(
     "write",
     [

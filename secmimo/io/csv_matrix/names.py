@@ -141,20 +141,25 @@ def check_order(names: Sequence[str]) -> None:
         raise InputError(f"its antennas are out of order ({listed}); sort them by their numbers")
 
 
-def check_real_entries(names: Sequence[str], texts: Iterable[str], width: int) -> None:
+def check_real_entries(
+    names: Sequence[str], texts: Iterable[str], width: int, *, written_as_complex: bool
+) -> None:
     """Refuse real numbers that are not the entries themselves, but parts or functions of them.
 
     Args:
         names: The names of the columns, or none.
         texts: All the text around the numbers.
         width: The number of columns.
+        written_as_complex: Whether they look like 1+0i, and so are not the halves of pairs.
     """
-    cause = _why_not_entries(names, texts, width)
+    cause = _why_not_entries(names, texts)
+    if cause is None and not written_as_complex:
+        cause = _why_pairs(names, width)
     if cause is not None:
         raise InputError(f"{cause}; name the columns tx1_re, tx1_im, ..., or {PLAIN_FORM}")
 
 
-def _why_not_entries(names: Sequence[str], texts: Iterable[str], width: int) -> str | None:
+def _why_not_entries(names: Sequence[str], texts: Iterable[str]) -> str | None:
     """The sign in the text that real numbers are not the entries, for a message; or None."""
     said = {word for text in texts for word in words(text)}
     if said & _REAL and said & _IMAGINARY:
@@ -166,7 +171,11 @@ def _why_not_entries(names: Sequence[str], texts: Iterable[str], width: int) -> 
     has_no_gain_column = names and all(says(name, not_gains) for name in names)
     if is_polar or has_phase_column or has_no_gain_column:
         return "speaks of magnitudes, phases, decibels or one part alone, not of amplitude gains"
+    return None
 
+
+def _why_pairs(names: Sequence[str], width: int) -> str | None:
+    """The sign in the names that two columns make one entry, for a message; or None."""
     if width <= 2:
         return None
     stems = [stem(name) for name in names]

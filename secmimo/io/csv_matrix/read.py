@@ -173,6 +173,11 @@ def _read_entries(
         values = values[:, real_columns] + 1j * values[:, imaginary_columns]
         names = [names[column] for column in real_columns]
     elif is_real:
-        check_real_entries(names, texts, width)
+        written_as_complex = all(_has_imaginary_unit(cell) for row in rows for cell in row.cells)
+        check_real_entries(names, texts, width, written_as_complex=written_as_complex)
     check_antennas(names)
     return values, names
+
+
+def _has_imaginary_unit(number: str) -> bool:
+    return "i" in number.lower() or "j" in number.lower()

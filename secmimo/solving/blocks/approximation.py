@@ -76,7 +76,7 @@ class ConvexApproximation:
     def dual(self) -> Real:
         """The multipliers after a solve in nats, as bit/s/Hz for each unit of the limits."""
         duals = np.ravel(self._constraint.dual_value) / self._scale / np.log(2)
-        if self._limit.term.is_scalar:  # the entries are the pieces of one maximum
+        if self._limit.term.is_scalar:  # the entries are its pieces
             return np.asarray(duals.sum(keepdims=True))
         return np.asarray(duals)
 
