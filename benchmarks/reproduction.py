@@ -2,10 +2,11 @@
 
     python benchmarks/reproduction.py --out DIR [--only STAGE ...] [--workers N]
 
-Stages `auto` and `paper` make the six figures with that method under `printed` scattering, and the
-claims' points under `bistatic`. Stage `sensitivity` solves those points again with one unstated
-parameter changed. Stage `report` writes DIR/report.md from whatever the folder holds. Run it again
-to go on after an interruption; after a change to the solver, remove the folders of its method.
+Stage `auto` makes the six figures under `printed` scattering, and the claims' points under
+`bistatic`. Stage `paper` solves the claims' points with the paper's algorithm. Stage `sensitivity`
+solves them with `auto` and one unstated parameter changed. Stage `report` writes DIR/report.md from
+whatever the folder holds. Run it again to go on after an interruption; after a change to the
+solver, remove the folders of its method.
 """
 
 import argparse
@@ -136,7 +137,8 @@ def claims_sweep(method, change):
 def extras(out, stage):
     """The folder and the sweep of each run of a stage that is not a figure."""
     if stage != "sensitivity":
-        return [(out / stage / "bistatic", claims_sweep(stage, {"scattering": "bistatic"}))]
+        model = "bistatic" if stage == "auto" else "printed"
+        return [(out / stage / model, claims_sweep(stage, {"scattering": model}))]
     return [
         (out / stage / "{}_{}".format(*next(iter(change.items()))), claims_sweep("auto", change))
         for change in CHANGES.values()
@@ -144,7 +146,7 @@ def extras(out, stage):
 
 
 def solve_stage(out, stage, trials, engine):
-    if stage != "sensitivity":
+    if stage == "auto":
         reproduce(out / stage, method=stage, trials=trials, **engine)
     for folder, sweep in extras(out, stage):
         run_sweep(sweep, folder, trials=trials, **engine)
@@ -203,7 +205,7 @@ def markdown(header, rows):
 
 
 def claims_table(data):
-    columns = list(itertools.product(("printed", "bistatic"), ("paper", "auto")))
+    columns = [("printed", "paper"), ("printed", "auto"), ("bistatic", "auto")]
     return markdown(
         ["Fig.", "claim", "claimed", *(f"`{method}`, {model}" for model, method in columns)],
         [

@@ -135,7 +135,7 @@ def rate_against_time(path):
         axes.step(elapsed, history, "-.", where="post", label="L-BFGS-B with autograd")
         axes.axhline(best, color="grey", linewidth=0.8, linestyle=":", label="best known rate")
         title = f"{problem.scattering} scattering, K = {len(problem.receivers)}"
-        axes.set(xscale="log", xlabel="Time (s)", title=title, ylim=(0.75 * best, 1.02 * best))
+        axes.set(xscale="log", xlabel="Time (s)", title=title)
     figure.axes[0].set_ylabel("Secrecy rate (bit/s/Hz)")
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4)
     figure.savefig(path, dpi=130)
