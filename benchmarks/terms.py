@@ -73,10 +73,6 @@ def _built_and_solved(written, seed):
     return secmimo.solve(written(seed))
 
 
-def _of_powers(function):
-    return lambda x: function(modelling.antenna_powers(x))
-
-
 def maximum_inside():
     forms = {
         "`max(p) / mean(p)` ≤ 1.2": (lambda p: p.max() / p.mean(), lambda p: p / p.mean(), 1.2),
@@ -84,7 +80,9 @@ def maximum_inside():
     }
     rows = []
     for name, (with_kink, as_array, limit) in forms.items():
-        limits = [secmimo.AtMost(_of_powers(each), limit) for each in (with_kink, as_array)]
+        limits = [
+            secmimo.AtMost(modelling.of_powers(each), limit) for each in (with_kink, as_array)
+        ]
         runs = []
         for seed in range(10):
             problem = secmimo.Deployment().draw(seed)

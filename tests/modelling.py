@@ -13,6 +13,11 @@ def antenna_powers(x):
     return np.sum(np.abs(x.precoder) ** 2, axis=1) + np.sum(np.abs(x.artificial_noise) ** 2, axis=1)
 
 
+def of_powers(function):
+    """The term that is this function of the antennas' powers."""
+    return lambda x: function(antenna_powers(x))
+
+
 def received(link):
     def power(x):
         channel = x.channels.to(link)

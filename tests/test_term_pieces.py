@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import secmimo
-from modelling import antenna_powers
+from modelling import antenna_powers, of_powers
 from secmimo import AtLeast, AtMost, Maximise, solve
 from secmimo.model.view_arrays import ViewArrays, probe
 from secmimo.solving.search.local import LocalSearch
@@ -17,10 +17,6 @@ from secmimo_solvers.lagrangian import Scaling, convert_objective
 from secmimo_solvers.multistart import Tally
 
 PROBLEM = secmimo.Deployment(transmitter_shape=(3, 3)).draw(0)
-
-
-def of_powers(function):
-    return lambda x: function(antenna_powers(x))
 
 
 def term_of(constraint):

@@ -50,10 +50,9 @@ class Trace:
 
     def split(self, extremes: tuple[int, ...], sign: float) -> None:
         """Replace the value by its pieces with these extremes undone, if their worst equals it."""
-        last = None if self.last is None else pieces.split(self.last, extremes, sign)
-        if last is not None:
-            self.last = last
-            self.value = last.value
+        if self.last is not None:
+            self.last = pieces.split(self.last, extremes, sign)
+            self.value = self.last.value
 
     def gradients(self, weights: Any) -> Gradients:
         """The gradient of sum(weights * value) with respect to each array that was read."""
@@ -93,7 +92,8 @@ def extremes_to_undo(
     if last is None:
         return ()
     dropped = set(log) - set(toposort(last))
-    if any(np.size(call.value) == 1 for call in dropped if _is_array(call.value)):
+    dropped_arrays = [call.value for call in dropped if isinstance(call.value, graph.NUMPY_TYPES)]
+    if any(array.size == 1 for array in dropped_arrays):
         return ()
     return pieces.choose_extremes(last, sign)
 
@@ -117,7 +117,3 @@ def _is_singular(matrices: Any) -> bool:
             return False  # the function's value shows that
         matrices = matrices / largest
     return bool(np.any(np.linalg.cond(matrices) > _SINGULAR))
-
-
-def _is_array(value: Any) -> bool:
-    return isinstance(value, np.ndarray | np.number)

@@ -15,9 +15,9 @@ from secmimo.model.limits import PowerFloor, RateFloor
 from secmimo.model.system import System
 from secmimo.model.terms import Term
 from secmimo.model.view import View, received_power
-from secmimo.scene.nodes import Array, FunctionLink, Link, Paths, as_link
+from secmimo.scene.nodes import Array, FunctionLink, Link, Paths
 from secmimo.statement.constraint import Constraint
-from secmimo.statement.movable import check_stands_still
+from secmimo.statement.listener import store_listener
 from secmimo_solvers.arrays import Real
 
 
@@ -95,9 +95,7 @@ class MinReceivedPower(Constraint):
         *,
         outage: float | None = None,
     ) -> None:
-        checks.store(self, link=as_link("channel", link), limit=checks.positive("limit", limit))
-        checks.store(self, outage=checks.outage(outage))
-        check_stands_still(self.link, "a target")
+        store_listener(self, link, limit, outage, role="a target")
 
     def bind(self, model: System) -> PowerFloor:
         return PowerFloor(

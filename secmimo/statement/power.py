@@ -15,9 +15,9 @@ from secmimo.errors import InputError
 from secmimo.file_form import FileForm, LinkKeys, PlainKey, PowerKey
 from secmimo.model.limits import ReceivedPower, SentPower
 from secmimo.model.system import Channels, System
-from secmimo.scene.nodes import Array, FunctionLink, Link, Paths, as_link
+from secmimo.scene.nodes import Array, FunctionLink, Link, Paths
 from secmimo.statement.constraint import SignalConstraint
-from secmimo.statement.movable import check_stands_still
+from secmimo.statement.listener import store_listener
 from secmimo_solvers.arrays import Index, Real
 
 
@@ -196,9 +196,7 @@ class Interference(_Power):
         *,
         outage: float | None = None,
     ) -> None:
-        checks.store(self, link=as_link("channel", link), limit=checks.positive("limit", limit))
-        checks.store(self, outage=checks.outage(outage))
-        check_stands_still(self.link, "a protected receiver")
+        store_listener(self, link, limit, outage, role="a protected receiver")
 
     def _amplitudes(self, sent: Any, channels: Channels) -> list[Any]:
         return [channels.to(self.link) @ sent]

@@ -179,13 +179,14 @@ def _loss_of_design(work: Real, setup: Setup) -> float:
     charts, decoding, all_values, stage, point, report, _ = setup
     message_rows = decoding.messages * decoding.streams
     saved = rates.blank(work, decoding, len(point.received), report.decoder_weights)
+    unchanged_receivers = intp(0)
     rates.forward(
         work,
         decoding,
         point.received,
         point.decoder_priors,
         stage.temperature,
-        intp(0),
+        unchanged_receivers,
         report.rates,
         saved,
     )

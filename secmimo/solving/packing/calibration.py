@@ -9,9 +9,9 @@ from secmimo_solvers.arrays import Real
 from secmimo_solvers.lagrangian import Scaling
 
 _PROBES = 6  # random moves, which give the norm of each value's gradient to about 30%
+_NUDGE = 1e-4  # of each coordinate in such a move
 _ALIKE = 3.0  # the factor within which two slopes may differ by the chance of those moves
 _MOST_STIFFENING = 4.0  # the largest factor by which a lower bound may shrink its unit
-_NUDGE = 1e-4  # of each coordinate in such a move
 _KNEE = 3.0  # units from the limit, beyond which an excess grows as a logarithm
 _FINEST = 1e-3  # of a limit: the least unit, for a value that is flat where it is measured
 

@@ -33,8 +33,8 @@ from secmimo_solvers.charts import NO_CHARTS
 _NO_FLOOR = 1e4  # bit/s/Hz below zero, which no secrecy rate falls to
 _LOWEST_SNR = 1e-9  # below it the rate is not scaled up any further
 
-# Times the weights of the nulls towards the nodes, if the objective reads no rate. Such a design
-# leaks as much as its limits allow, and steps the size of the noise would double the evaluations.
+# The factor on the weights of the nulls towards the nodes, if the objective reads no rate. The best
+# design then leaks far more than the noise, and full weights would take twice the evaluations.
 _SHALLOWER = 0.25
 
 

@@ -23,10 +23,10 @@ from secmimo_solvers.multistart import margin
 _STATIONARY = 5e-3  # safely below the residual that the orchestrator calls converged
 _RUN_TOLERANCE = 1e-3  # of the gradient in one run: safely below that again
 _SIGNAL_TOLERANCE = 1e-5  # of the last solve for the signal, which is cheap and sets the duals
-_PYTHON_SIGNAL_TOLERANCE = 3e-4  # the same where each evaluation calls Python, and so is dear
+_PYTHON_SIGNAL_TOLERANCE = 3e-4  # of that solve if it calls Python, which makes it dear
 _NEARLY_FEASIBLE = 1e-4  # an excess that costs no visible rate to remove
 _NO_GAIN = 1e-6  # in one run, at which a kink in a user's term will not let the residual fall
-_NO_SAMPLED_GAIN = 4  # margins, or 0.004 units and 0.2%: a run that gains less is the last
+_NO_SAMPLED_GAIN = 4  # the same under errors, as a multiple of `margin`: about 0.2%
 _PROJECTED_STEP = 0.2  # the length of the projected gradient step, for a gradient of one
 _SPENT = 0.9  # of the budget: a design with less is clearly not held back by it
 _STIFFER = 4.0  # times the penalty, after a run that has not halved the excess

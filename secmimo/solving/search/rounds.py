@@ -72,7 +72,7 @@ class Rounds:
         self._relocation = Relocation(search, rng) if POSITIONS in search.space else None
         self._plan = choose_plan(search).scaled(effort)
         self._tally = Tally(self._plan.agreement)
-        self._scaling = search.scaling  # in which the tally's scores are
+        self._scaling = search.scaling  # the units of the tally's scores
         self._rounds = 0
 
     @property
@@ -118,9 +118,10 @@ class Rounds:
     def _follow_scaling(self) -> None:
         """Convert the tally's scores, if the objective's unit and zero have been measured anew."""
         old = self._scaling
-        new = self._scaling = self._search.scaling
+        new = self._search.scaling
         if self._rounds and self._search.packed.must_be_measured[0]:
             self._tally.convert(lambda score: -convert_objective(-score, old, new))
+        self._scaling = new
 
     def _new_starts(self, best: Point) -> list[Point]:
         """The starts that owe nothing to the best point, so that their agreement counts."""
@@ -219,13 +220,14 @@ def _scores_reached(rough_scores: Real, chosen: Index, final_scores: Real) -> Re
 
 
 def _without_repeats_of_best(chosen: Index, scores: Real) -> Index:
-    """The chosen starts, best first, of which the first stands for all that tie with it."""
+    """The chosen starts, which come best first, without those that tie with the first."""
     is_repeat = _ties_with_best(scores)[chosen]
     is_repeat[0] = False
     return chosen[~is_repeat]
 
 
 def _ties_with_best(scores: Real) -> Mask:
+    """Whether each score is within a margin of the highest."""
     best = scores.max()
     return np.asarray(scores > best - margin(best))
 

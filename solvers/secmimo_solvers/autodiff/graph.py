@@ -19,8 +19,8 @@ from secmimo_solvers.autodiff import array_rules, common_rules, matrix_rules
 
 _RULES = array_rules.RULES | matrix_rules.RULES
 _PAIR_RULES = array_rules.PAIR_RULES | matrix_rules.PAIR_RULES
-_ARRAYS = (np.ndarray, np.number)
-_NUMBERS = (*_ARRAYS, float, complex)
+NUMPY_TYPES = (np.ndarray, np.number)
+_NUMBERS = (*NUMPY_TYPES, float, complex)
 
 
 class NoGradientError(Exception):
@@ -176,7 +176,7 @@ def match_argument(grad: Any, argument: Any) -> Any:
     It is summed over the axes along which the argument was broadcast. Several of autograd's rules
     leave an imaginary part on a real argument, which an earlier `np.abs` would turn into an error.
     """
-    are_arrays = isinstance(grad, _ARRAYS) and isinstance(argument, _ARRAYS)
+    are_arrays = isinstance(grad, NUMPY_TYPES) and isinstance(argument, NUMPY_TYPES)
     if are_arrays and grad.shape == argument.shape and grad.dtype is argument.dtype:
         return grad  # as it nearly always is
     if not (isinstance(grad, _NUMBERS) and isinstance(argument, _NUMBERS)):

@@ -32,8 +32,9 @@ def choose_extremes(last: Call, sign: float) -> tuple[int, ...]:
 
     Of max(a) / min(a), that is both for a sign of 1, and neither for -1.
     """
+    extremes = _extremes_among(_final_arithmetic(last))
     chosen: tuple[int, ...] = ()
-    for index in range(len(_extremes(last))):
+    for index in range(len(extremes)):
         pieces = _undone(last, (*chosen, index))
         is_affordable = not chosen or np.size(pieces.value) <= _MOST_PIECES
         if is_affordable and _has_same_worst(pieces, last, sign):
@@ -41,13 +42,13 @@ def choose_extremes(last: Call, sign: float) -> tuple[int, ...]:
     return chosen
 
 
-def split(last: Call, chosen: Sequence[int], sign: float) -> Call | None:
-    """The call that gives the pieces of the last call's value. None if it is not their worst here.
+def split(last: Call, chosen: Sequence[int], sign: float) -> Call:
+    """The call that gives the pieces of the last call's value, with an axis for each extreme.
 
-    The pieces have an axis for each chosen extreme.
+    If their worst is not that value at these inputs, it is the last call itself.
     """
     pieces = _undone(last, chosen)
-    return pieces if _has_same_worst(pieces, last, sign) else None
+    return pieces if _has_same_worst(pieces, last, sign) else last
 
 
 def _has_same_worst(pieces: Call, last: Call, sign: float) -> bool:
@@ -61,20 +62,16 @@ def _has_same_worst(pieces: Call, last: Call, sign: float) -> bool:
 
 def _undone(last: Call, chosen: Sequence[int]) -> Call:
     """The last call, made again with each chosen extreme replaced by the entries of its array."""
+    calls = _final_arithmetic(last)
     arrays: dict[Call, Any] = {}  # what stands in for the result of a call
-    for index, extreme in enumerate(_extremes(last)):
+    for index, extreme in enumerate(_extremes_among(calls)):
         if index in chosen:
             new_axes = (1,) * len(arrays)
             arrays[extreme] = anp.reshape(_traced(_compared(extreme)), (-1, *new_axes))
 
-    for call in reversed(_final_arithmetic(last)):
-        if _is_arithmetic(call) and not arrays.keys().isdisjoint(call.parents):
-            args = list(call.args)
-            for position, parent in zip(call.traced, call.parents, strict=True):
-                args[position] = arrays[parent] if parent in arrays else _traced(parent)
-            if call.function in _POWERS and call.traced[0] == 0 and call.parents[0] in arrays:
-                args[0] = anp.maximum(args[0], 0.0)  # a power must not rise again below zero
-            arrays[call] = call.function(*args)
+    for call in reversed(calls):
+        if _is_arithmetic(call) and any(parent in arrays for parent in call.parents):
+            arrays[call] = _on_arrays(call, arrays)
 
     if last not in arrays:
         return last
@@ -82,13 +79,26 @@ def _undone(last: Call, chosen: Sequence[int]) -> Call:
     return pieces
 
 
+def _on_arrays(call: Call, arrays: dict[Call, Any]) -> Any:
+    """A call made again, with these arrays in place of the numbers that their calls gave."""
+    args = list(call.args)
+    for position, parent in zip(call.traced, call.parents, strict=True):
+        is_base = call.function in _POWERS and position == 0
+        if parent not in arrays:
+            args[position] = _traced(parent)
+        elif is_base:  # or the square of a very negative entry would pass for the worst piece
+            args[position] = anp.maximum(arrays[parent], 0.0)
+        else:
+            args[position] = arrays[parent]
+    return call.function(*args)
+
+
 def _final_arithmetic(last: Call) -> list[Call]:
     """The arithmetic on single numbers that ends in the last call, and its inputs; last first."""
     return list(toposort(last, lambda call: call.parents if _is_arithmetic(call) else ()))
 
 
-def _extremes(last: Call) -> list[Call]:
-    calls = _final_arithmetic(last)
+def _extremes_among(calls: Sequence[Call]) -> list[Call]:
     return [call for call in calls if _is_max_or_min(call) and np.size(call.value) == 1]
 
 

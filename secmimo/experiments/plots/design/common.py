@@ -58,11 +58,6 @@ def sent_parts(design: Design) -> dict[str, Complex]:
     return {name: part for name, part in signal_parts(design).items() if energy(part) > least}
 
 
-def row_powers(matrix: Complex) -> Real:
-    """The squared norm of each row."""
-    return np.asarray((np.abs(matrix) ** 2).sum(axis=1))
-
-
 def decibels(powers: Real) -> Real:
     """10 log10 of powers, which is finite even at zero."""
     return np.asarray(10 * np.log10(np.maximum(powers, _LEAST_POWER)))

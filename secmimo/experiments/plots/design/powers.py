@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from secmimo.experiments.plots.design.common import decibels, row_powers, sent_parts
+from secmimo.experiments.plots.design.common import decibels, sent_parts
 from secmimo.experiments.plots.figure import with_minus_signs
 from secmimo.statement.problem import Problem
 from secmimo.variables.design import Design
-from secmimo_solvers.arrays import Real, energy
+from secmimo_solvers.arrays import Real, energy, row_energies
 
 _PART_COLOURS = {"signal": "tab:blue", "artificial noise": "tab:orange"}
 # A null lies hundreds of dB down, and would squeeze all else. So the bars start this far below the
@@ -25,7 +25,7 @@ def draw_sent_powers(axes: Any, problem: Problem, design: Design) -> None:
     antennas = np.arange(problem.antennas)
     total = np.zeros(problem.antennas)
     for name, matrix in sent_parts(design).items():
-        powers = row_powers(matrix)
+        powers = row_energies(matrix)
         axes.bar(antennas, powers, bottom=total, label=name, color=_PART_COLOURS[name])
         total = total + powers
 

@@ -10,7 +10,6 @@ from secmimo.experiments.plots.design.common import (
     label_polar_axes,
     mark_directions,
     nodes_with_roles,
-    row_powers,
     sent_parts,
     signal_parts,
     strongest_paths,
@@ -23,7 +22,7 @@ from secmimo.statement.problem import Problem
 from secmimo.units import watts_to_dbm
 from secmimo.variables.design import Design
 from secmimo_solvers import caps
-from secmimo_solvers.arrays import Real, energy
+from secmimo_solvers.arrays import Real, energy, row_energies
 
 _RANGE_DB = 50  # of the colours, below the peak
 _AZIMUTHS = np.radians(np.arange(-180, 180, 2))
@@ -84,7 +83,7 @@ def eirp(problem: Problem, design: Design, directions: Real) -> Real:
 
     powers = []
     for matrix in signal_parts(design).values():
-        powers.append(sum(row_powers(component @ matrix) for component in steering_rows))
+        powers.append(sum(row_energies(component @ matrix) for component in steering_rows))
     return np.array(powers)
 
 

@@ -38,7 +38,11 @@ def curve_names(layout: SweepLayout, quantity: str) -> list[str]:
 
 
 def _name(curve: Curve, wording: Wording, stems_differ: bool) -> str:
-    """A curve's label, with words for the keys of its scheme and its method."""
+    """A curve's label, with words for the keys of its scheme and its method.
+
+    Args:
+        stems_differ: Whether the sweep's curves differ in more than their method.
+    """
     stem = _stem(curve, wording)
     stem_is_key = stem == curve.scheme and stem not in wording.own_labels
     name = _scheme_words(stem, wording) if stem_is_key else stem
@@ -48,7 +52,8 @@ def _name(curve: Curve, wording: Wording, stems_differ: bool) -> str:
     # A linear precoder turns no antenna, even where its scheme would allow it.
     is_linear = curve.scheme == "proposed" and curve.method in LINEAR_METHODS
     names_method = stem != curve.label
-    if stem_is_key and (is_linear or (names_method and not stems_differ)):
+    only_methods_differ = names_method and not stems_differ
+    if stem_is_key and (is_linear or only_methods_differ):  # then the method alone names it
         return method[0].upper() + method[1:] if method_is_key else method
     return f"{name}, {method}" if names_method else name
 

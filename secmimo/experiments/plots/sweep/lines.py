@@ -81,9 +81,8 @@ def draw_lines(title: str, positions: Real, lines: Sequence[MeanLine], connected
     has_promised = lines[0].promised is not None
     line_names = _legend_names(lines)
     legend_names = [*line_names, "Promised, without errors"] if has_promised else line_names
-    figure = _empty_figure(
-        wrapped(title, _MAX_TEXT_LENGTH), has_panel, _legend_height(legend_names)
-    )
+    title = wrapped(title, _MAX_TEXT_LENGTH)
+    figure = _empty_figure(title, has_panel, _legend_height(legend_names))
 
     handles = []
     for index, line in enumerate(lines):
