@@ -36,18 +36,21 @@ def python(code, **settings):
 _COST = """
 import statistics, tracemalloc, secmimo
 secmimo.solve(secmimo.Deployment().draw(0))
-draw = secmimo.Deployment({}).draw
+draw = secmimo.Deployment({arguments}).draw
 # Each draw has its own starts, as in a sweep. One seed for all would be lucky or unlucky in all.
-seconds = [secmimo.solve(draw(seed), seed=seed).seconds for seed in range({})]
+seconds = [secmimo.solve(draw(seed), seed=seed).seconds for seed in range({draws})]
+# A draw that needs a second round of starts takes more memory, so the peak is over all draws.
 tracemalloc.start()  # it sees the allocations of NumPy, and so the kernel's buffer
-secmimo.solve(draw(0))
+for seed in range({draws}):
+    secmimo.solve(draw(seed), seed=seed)
 print(statistics.median(seconds), statistics.mean(seconds), tracemalloc.get_traced_memory()[1])
 """
 
 
 def cost(arguments, draws, threads=1):
-    """The median and mean seconds and the added bytes of a solve of `Deployment(arguments)`."""
-    printed = python(_COST.format(arguments, draws), SECMIMO_THREADS=str(threads))
+    """The median and mean seconds, and the most added bytes, to solve `Deployment(arguments)`."""
+    script = _COST.format(arguments=arguments, draws=draws)
+    printed = python(script, SECMIMO_THREADS=str(threads))
     return np.array(printed.split(), float)
 
 
