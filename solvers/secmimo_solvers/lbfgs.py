@@ -22,6 +22,7 @@ Objective = Callable[[Real, Real, Real, T], float]
 _FEWEST_PAIRS = 8  # of steps and gradient changes that are kept, however many variables there are
 _MOST_PAIRS = 20
 _CACHED_ENTRIES = 40_000  # of those steps that stay in the cache; more cost more than they save
+_MORE_IF_SLOW = 5  # times both limits for a slow objective, where each saved evaluation counts
 _FIRST_STEP = 0.1  # the length of a step without a history, at most
 _SUFFICIENT_DECREASE = 1e-4  # the usual constants of the Wolfe conditions
 _CURVATURE = 0.9
@@ -54,14 +55,23 @@ class _Iterate(NamedTuple):
 
 @inlined
 def minimise(
-    work: Real, objective: Objective[T], data: T, x: Real, max_evaluations: int, tolerance: float
+    work: Real,
+    objective: Objective[T],
+    data: T,
+    x: Real,
+    max_evaluations: int,
+    tolerance: float,
+    is_slow: bool,
 ) -> int:
     """Lower the objective from x, in place, and return the number of evaluations.
 
     It ends when the gradient's norm is within the tolerance, when no step helps, or after about
     `max_evaluations`. The last evaluation is always at the returned x.
+
+    Args:
+        is_slow: Whether the objective takes far longer than a step's own arithmetic.
     """
-    kept = min(max(_CACHED_ENTRIES // x.size, _FEWEST_PAIRS), _MOST_PAIRS, max_evaluations)
+    kept = min(_pairs_to_keep(x.size, is_slow), max_evaluations)
     history = _History(
         steps=reals(work, (kept, x.size)),
         changes=reals(work, (kept, x.size)),
@@ -86,6 +96,14 @@ def minimise(
         assign(here.x, 1.0, trial.x)
         assign(here.grad, 1.0, trial.grad)
     return evaluations
+
+
+@internal
+def _pairs_to_keep(variables: int, is_slow: bool) -> int:
+    """The length of the history. A longer one saves evaluations, but each step takes longer."""
+    factor = _MORE_IF_SLOW if is_slow else 1
+    affordable = factor * _CACHED_ENTRIES // variables
+    return min(max(affordable, _FEWEST_PAIRS), factor * _MOST_PAIRS)
 
 
 @inlined

@@ -111,7 +111,8 @@ def minimise(
     x = x[: _write_coordinates(work, inputs, amplitude, x)]
     for i in range(min(offset.size, x.size)):
         x[i] += offset[i]
-    return lbfgs.minimise(work, _loss, inputs, x, max_evaluations, tolerance)
+    calls_python = setup.values.callback != 0 or setup.link_callback != 0
+    return lbfgs.minimise(work, _loss, inputs, x, max_evaluations, tolerance, calls_python)
 
 
 @internal
