@@ -1,7 +1,7 @@
 """Terms: functions of a view, with their values, their gradients, and their faults in words."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,9 @@ from secmimo.model.system import System
 from secmimo.model.view import View
 from secmimo.model.view_arrays import Gradients, ViewArrays, probe
 from secmimo_solvers.arrays import Real
+
+if TYPE_CHECKING:
+    from secmimo.model.tracing import Trace
 
 UNTRACED = (
     "autograd cannot follow its function. Write it with autograd.numpy and not plain NumPy, and "
@@ -77,7 +80,22 @@ class Term:
 
         Where a part of the function has no slope, such as a norm of zero, that part adds zero.
         """
-        return self._trace(arrays, extremes=())
+        return self.from_record(self.record(arrays), arrays)
+
+    def record(self, arrays: ViewArrays) -> "Trace":
+        """The first half of `trace`: a run of the function under autograd."""
+        return self._record(arrays, extremes=())
+
+    def from_record(self, record: "Trace", arrays: ViewArrays) -> Linearisation:
+        """The second half of `trace`, from a record that was made or replayed at these arrays."""
+
+        def backward(weights: Real) -> Gradients:
+            try:
+                return record.gradients(self._grad_returned(weights, record.value))
+            except Exception as error:
+                raise self._tracing_fault(error) from error
+
+        return Linearisation(self._signed_and_flat(record.value, arrays), backward)
 
     def pieces(self, most_extremes: int | None = None) -> "Term":
         """The term with its np.max or np.min undone, so that each entry gets a multiplier.
@@ -114,7 +132,7 @@ class Term:
         except Exception as error:  # a user's code may raise anything
             raise self.fault(f"its function raised {type(error).__name__}: {error}") from error
 
-    def _trace(self, arrays: ViewArrays, extremes: tuple[int, ...]) -> Linearisation:
+    def _record(self, arrays: ViewArrays, extremes: tuple[int, ...]) -> "Trace":
         """Run the function under autograd, and undo these of its maxima and minima."""
         from secmimo.model.tracing import Trace
 
@@ -129,14 +147,7 @@ class Term:
         if self._is_untraced(trace.value):
             self._as_real_array(self._call(arrays))  # or else the function itself is at fault
             raise self.fault(UNTRACED)
-
-        def backward(weights: Real) -> Gradients:
-            try:
-                return trace.gradients(self._grad_returned(weights, trace.value))
-            except Exception as error:
-                raise self._tracing_fault(error) from error
-
-        return Linearisation(self._signed_and_flat(trace.value, arrays), backward)
+        return trace
 
     def _is_untraced(self, returned: Any) -> bool:
         """Whether a result shows that plain NumPy was given traced arrays.
@@ -202,15 +213,18 @@ class _Pieces(Term):
         with np.errstate(all="ignore"):
             return self.trace(arrays).values
 
-    def trace(self, arrays: ViewArrays) -> Linearisation:
-        pieces = self._trace(arrays, self.extremes)
+    def record(self, arrays: ViewArrays) -> "Trace":
+        return self._record(arrays, self.extremes)
+
+    def from_record(self, record: "Trace", arrays: ViewArrays) -> Linearisation:
+        pieces = super().from_record(record, arrays)
         count = self._counts.setdefault(arrays.signal.shape[1], pieces.values.size)
         if pieces.values.size == count:
             return pieces
         return _worst_repeated(pieces, count)  # at this design, it does not split as usual
 
     def _check_same_shape(self, shape: tuple[int, ...], noise_columns: int) -> None:
-        """The whole term checks the function's shape, and `trace` keeps that of the pieces."""
+        """The whole term checks the function's shape, and `from_record` that of the pieces."""
 
 
 def _worst_repeated(pieces: Linearisation, count: int) -> Linearisation:

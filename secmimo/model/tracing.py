@@ -44,14 +44,25 @@ class Trace:
                 value = anp.array(value)
         self.value = value
         self.last: graph.Call | None = None
+        self._calls: list[graph.Call] = []
         if isbox(value):
-            self.last = value._node  # noqa: SLF001 (it has no getter)
-            self.value = self.last.value
+            self._end_with(value._node)  # noqa: SLF001 (it has no getter)
 
     def split(self, extremes: tuple[int, ...], sign: float) -> None:
         """Replace the value by its pieces with these extremes undone, if their worst equals it."""
         if self.last is not None:
-            self.last = pieces.split(self.last, extremes, sign)
+            self._end_with(pieces.split(self.last, extremes, sign))
+
+    def replay(self, arrays: ViewArrays) -> None:
+        """Make the recorded calls again on other arrays, in plain NumPy, and keep their results."""
+        self._arrays = arrays
+        for call in self._calls:
+            if call.function is None:
+                name, index = self._inputs[call]
+                call.value = arrays[name][index]
+            else:
+                call.replay()
+        if self.last is not None:
             self.value = self.last.value
 
     def gradients(self, weights: Any) -> Gradients:
@@ -59,13 +70,19 @@ class Trace:
         if self.last is None:
             return {}
         totals: Gradients = {}
-        for call, grad in graph.backward(self.last, weights).items():
+        for call, grad in graph.backward(self._calls, weights).items():
             name, index = self._inputs[call]
             if name not in totals:
                 whole = self._arrays[name]
                 totals[name] = np.zeros(whole.shape, whole.dtype)
             totals[name][index] += np.conj(grad)  # autograd's gradient is the conjugate of ours
         return totals
+
+    def _end_with(self, last: graph.Call) -> None:
+        """Take this call's result as the value."""
+        self.last = last
+        self.value = last.value
+        self._calls = graph.calls_up_to(last)
 
     def _read(self, name: Hashable, index: Any) -> Any:
         """A part of one of the arrays, as a new input of the record."""

@@ -13,6 +13,7 @@ from secmimo.model.terms import Linearisation, Term
 from secmimo.model.view_arrays import RATE_NAMES, SENT_NAMES, Gradients, ViewArrays
 from secmimo.solving.kernel.records import WANTS_VALUES, LossReport, Point, Rates, Stage
 from secmimo.solving.packing.channel_rows import ChannelRows
+from secmimo.solving.packing.replay import Replay
 from secmimo_solvers.arrays import Real, adjoint
 
 
@@ -103,6 +104,7 @@ class Callback:
 
     Args:
         read_arrays: Gives the arrays of the kernel's present iterate.
+        replay: Evaluates the users' terms.
 
     Attributes:
         undefined_term: The last user's term whose value was not finite.
@@ -113,10 +115,12 @@ class Callback:
         terms: Sequence[PlacedTerm],
         report: LossReport,
         read_arrays: Callable[[], KernelArrays],
+        replay: Replay,
     ) -> None:
         self._terms = terms
         self._report = report
         self._read_arrays = read_arrays
+        self._replay = replay
         self.undefined_term: Term | None = None
 
     def __call__(self, request: int) -> None:
@@ -130,11 +134,18 @@ class Callback:
         self._arrays = self._read_arrays()
         self._traces = []
         for places, term in self._terms:
-            trace = term.trace(self._arrays)
+            trace = self._trace(term)
             self._traces.append(trace)
             self._report.values[places] = trace.values
-            if isinstance(term, Term) and not math.isfinite(trace.values.sum()):
-                self.undefined_term = term
+
+    def _trace(self, term: PythonTerm) -> Linearisation:
+        """One term at the present iterate."""
+        if not isinstance(term, Term):
+            return term.trace(self._arrays)
+        trace = self._replay.trace(term, self._arrays)
+        if not math.isfinite(trace.values.sum()):
+            self.undefined_term = term
+        return trace
 
     def _add_gradients(self) -> None:
         """Add the gradient of each term's values, weighted by the loss's slopes for them."""
@@ -149,6 +160,7 @@ class LinkCallback:
 
     Args:
         read_arrays: Gives the arrays of the kernel's present iterate.
+        replay: Evaluates the functions.
 
     Attributes:
         undefined_term: The last link whose matrix was not finite.
@@ -159,10 +171,12 @@ class LinkCallback:
         functions: Sequence[FunctionRows],
         report: LossReport,
         read_arrays: Callable[[], KernelArrays],
+        replay: Replay,
     ) -> None:
         self._functions = functions
         self._report = report
         self._read_arrays = read_arrays
+        self._replay = replay
         self.undefined_term: Term | None = None
 
     def __call__(self, request: int) -> None:
@@ -177,7 +191,7 @@ class LinkCallback:
         self._traces = []
         for link, rows, scales in self._functions:
             assert isinstance(link, LinkTerm)
-            trace = link.trace(self._arrays)
+            trace = self._replay.trace(link, self._arrays)
             self._traces.append(trace)
             self._report.matrix[rows] = scales * link.as_matrix(trace.values)
             if not math.isfinite(trace.values.sum()):

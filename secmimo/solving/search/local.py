@@ -16,6 +16,7 @@ from secmimo.solving.packing.calibration import measure_scaling
 from secmimo.solving.packing.compiled_samples import even_priors
 from secmimo.solving.packing.packed_problem import PackedProblem
 from secmimo.solving.packing.python_terms import Callback, KernelArrays, LinkCallback
+from secmimo.solving.packing.replay import Replay
 from secmimo.solving.search import start_noise
 from secmimo.solving.search.stages import LOOSE, MEDIUM
 from secmimo.solving.starts import first_signal
@@ -61,6 +62,7 @@ class LocalSearch:
         self.is_calibrated = bool(self.packed.must_be_measured.any())
         self.undefined_term: Term | None = None
         self._memory = Memory()
+        self._branching_terms: set[Term] = set()
         self._solved: WeakKeyDictionary[Design, tuple[Point, Scaling]] = WeakKeyDictionary()
         self._decoder_priors = even_priors(self.model.listeners)
 
@@ -280,8 +282,9 @@ class LocalSearch:
         charts = NO_CHARTS if only_signal_moves else self._charts
 
         report = self._blank_report(point)
-        callback = self._callback(point, report, stage)
-        link_callback = self._link_callback(point, report) if matrix is None else None
+        replay = Replay(self._branching_terms)
+        callback = self._callback(point, report, stage, replay)
+        link_callback = self._link_callback(point, report, replay) if matrix is None else None
         values = packed.values._replace(scaling=self.scaling, callback=_address(callback))
         setup = loss.Setup(
             charts, packed.decoding, values, stage, point, report, _address(link_callback)
@@ -290,32 +293,38 @@ class LocalSearch:
         start = point.copy()
 
         def attempt(work: Real) -> None:
-            point.assign(start)  # an attempt that filled its buffer may have moved the point
+            point.assign(start)  # an earlier attempt may have moved the point
             loss.minimise(
                 work, packed_channel, null_weights, setup, offset, max_evaluations, tolerance
             )
 
         with np.errstate(all="ignore"):  # a step may take a user's term out of its domain
             self._memory.run(attempt)
+            while not replay.confirm():
+                self._memory.run(attempt)
         for each in callback, link_callback:  # a link last, as its NaN makes every term NaN
             if each is not None and each.undefined_term is not None:
                 self.undefined_term = each.undefined_term
         return report
 
-    def _callback(self, point: Point, report: LossReport, stage: Stage) -> Callback | None:
+    def _callback(
+        self, point: Point, report: LossReport, stage: Stage, replay: Replay
+    ) -> Callback | None:
         """What computes the terms in Python during one run; None if there are none."""
         packed = self.packed
         if not packed.python_terms:
             return None
         packed.set_stage(stage)
-        return Callback(packed.python_terms, report, partial(self._arrays, point, report))
+        return Callback(packed.python_terms, report, partial(self._arrays, point, report), replay)
 
-    def _link_callback(self, point: Point, report: LossReport) -> LinkCallback | None:
+    def _link_callback(
+        self, point: Point, report: LossReport, replay: Replay
+    ) -> LinkCallback | None:
         """What computes the links that are functions during one run; None if there are none."""
         functions = self.packed.channel.functions
         if not functions:
             return None
-        return LinkCallback(functions, report, partial(self._arrays, point, report))
+        return LinkCallback(functions, report, partial(self._arrays, point, report), replay)
 
     def _arrays(self, point: Point, report: LossReport) -> KernelArrays:
         packed = self.packed

@@ -76,6 +76,14 @@ class Call(Node):  # type: ignore[misc]
         """The function's name."""
         return str(self.function.__name__)
 
+    def replay(self) -> None:
+        """Make the call again on the present values of its parents, and keep the result."""
+        args = list(self.args)
+        for position, parent in zip(self.traced, self.parents, strict=True):
+            args[position] = parent.value
+        self.args = tuple(args)
+        self.value = self.function.fun(*args, **self.kwargs)
+
     def gradients(self, grad: Any, args: Sequence[Any]) -> list[Any]:
         """The gradients with respect to the traced arguments, from that of the result.
 
@@ -117,26 +125,34 @@ class Call(Node):  # type: ignore[misc]
             raise NoGradientError(f"autograd has no gradient for `{self.name}` with `where`")
 
 
-def backward(last: Call, grad: Any) -> dict[Call, Any]:
+def calls_up_to(last: Call) -> list[Call]:
+    """A call and all on which it depends, inputs included. Each comes after its parents."""
+    return list(toposort(last))[::-1]
+
+
+def backward(calls: Sequence[Call], grad: Any) -> dict[Call, Any]:
     """The gradient with respect to each input, from that with respect to the last call's result.
 
     A slope that is not defined, such as that of a root at zero or of a branch that `np.where`
     drops, counts as zero where it arises. The rest of the gradient is kept.
+
+    Args:
+        calls: As `calls_up_to` gives them.
     """
-    grad_inputs = _propagate(last, grad, _plain_gradients)
+    grad_inputs = _propagate(calls, grad, _plain_gradients)
     if all(np.isfinite(grad_input).all() for grad_input in grad_inputs.values()):
         return grad_inputs
-    return _propagate(last, grad, _finite_gradients)  # slower, so only if it is needed
+    return _propagate(calls, grad, _finite_gradients)  # slower, so only if it is needed
 
 
 def _propagate(
-    last: Call, grad_last: Any, gradients: Callable[[Call, Any], list[Any]]
+    calls: Sequence[Call], grad_last: Any, gradients: Callable[[Call, Any], list[Any]]
 ) -> dict[Call, Any]:
     """The chain rule from the last call back to the inputs, with `gradients` for each call."""
     # Each sum comes with autograd's flag for whether it may be added to in place.
-    sums = {last: (grad_last, False)}
+    sums = {calls[-1]: (grad_last, False)}
     grad_inputs = {}
-    for call in toposort(last):
+    for call in reversed(calls):
         grad, _ = sums.pop(call)
         if call.function is None:
             grad_inputs[call] = grad
