@@ -23,6 +23,12 @@ def solve_without_replay(problem, monkeypatch):
     return solve(problem, effort=0)
 
 
+def arrays_with_power(model, watts):
+    arrays = probe(model, 0)
+    arrays["power"] = np.array([watts])
+    return arrays
+
+
 def largest_by_builtin(powers):
     return max(powers[0], powers[4], powers[8])
 
@@ -98,12 +104,27 @@ def test_a_step_that_only_a_branch_makes_safe_is_traced_anew(guarded):
 
     model = replace(PROBLEM, constraints=[AtMost(function, 5)]).model
     term = model.limits[0].term
-    loud, quiet = probe(model, 0), probe(model, 0)
-    loud["power"] = np.array([PROBLEM.power])
-    quiet["power"] = np.array([0.1 * PROBLEM.power])
+    loud = arrays_with_power(model, PROBLEM.power)
+    quiet = arrays_with_power(model, 0.1 * PROBLEM.power)
 
     replay = Replay(set())
     with np.errstate(all="ignore"):
         replay.trace(term, loud)
         assert replay.trace(term, quiet).values == pytest.approx([-0.1])
+    assert replay.confirm()
+
+
+def test_a_replay_in_another_branch_is_not_confirmed_and_is_the_last():
+    def function(x):
+        return 2 * x.power if x.power > 1 else x.power
+
+    model = replace(PROBLEM, constraints=[AtMost(function, 5)]).model
+    term = model.limits[0].term
+    replay = Replay(set())
+    replay.trace(term, arrays_with_power(model, 3.0))
+    replay.trace(term, arrays_with_power(model, 0.5))
+    assert not replay.confirm()
+
+    values = [replay.trace(term, arrays_with_power(model, watts)).values[0] for watts in (3.0, 0.5)]
+    assert values == [6.0, 0.5]
     assert replay.confirm()
