@@ -6,8 +6,10 @@ BIN := .venv/bin
 demo: .venv/.core
 	$(BIN)/python examples/multicast_k4.py
 
+# The tests start many processes, which would each parse the source if Python may not cache it.
 test: .venv/.test
-	$(BIN)/python -m pytest -n 2
+	$(BIN)/python -m compileall -q secmimo solvers
+	$(BIN)/python -m pytest -n 2 --dist worksteal
 
 lint: .venv/.test .venv/.lint
 	$(BIN)/ruff check .
