@@ -5,6 +5,7 @@ from dataclasses import replace
 import autograd.numpy as anp
 import numpy as np
 import pytest
+from autograd.extend import defvjp, primitive
 from autograd.tracer import getval
 
 import secmimo
@@ -21,12 +22,6 @@ SHARE = PROBLEM.power / PROBLEM.antennas
 def solve_without_replay(problem, monkeypatch):
     monkeypatch.setattr(Replay, "trace", lambda self, term, arrays: term.trace(arrays))
     return solve(problem, effort=0)
-
-
-def arrays_with_power(model, watts):
-    arrays = probe(model, 0)
-    arrays["power"] = np.array([watts])
-    return arrays
 
 
 def largest_by_builtin(powers):
@@ -96,35 +91,51 @@ def test_a_link_that_branches_meets_its_closed_form():
     assert solve(problem, effort=4).secrecy_rate == pytest.approx(best, abs=1e-5)
 
 
-@pytest.mark.parametrize("guarded", [anp.log, lambda y: anp.linalg.cholesky(y * np.eye(1))[0, 0]])
-def test_a_step_that_only_a_branch_makes_safe_is_traced_anew(guarded):
-    def function(x):
-        room = x.power / PROBLEM.power - 0.2
-        return guarded(room) if room > 0 else room
-
+def replay_at(function, powers):
+    """The last value of a function that is evaluated at these powers, and whether it branches."""
     model = replace(PROBLEM, constraints=[AtMost(function, 5)]).model
-    term = model.limits[0].term
-    loud = arrays_with_power(model, PROBLEM.power)
-    quiet = arrays_with_power(model, 0.1 * PROBLEM.power)
-
-    replay = Replay(set())
+    branching = set()
+    replay = Replay(branching)
     with np.errstate(all="ignore"):
-        replay.trace(term, loud)
-        assert replay.trace(term, quiet).values == pytest.approx([-0.1])
-    assert replay.confirm()
+        for watts in powers:
+            arrays = probe(model, 0)
+            arrays["power"] = np.array([watts])
+            [value] = replay.trace(model.limits[0].term, arrays).values
+        assert replay.is_confirmed() == (not branching)
+    return value, bool(branching)
 
 
-def test_a_replay_in_another_branch_is_not_confirmed_and_is_the_last():
+def test_a_replay_is_confirmed_only_within_the_recorded_branch():
     def function(x):
         return 2 * x.power if x.power > 1 else x.power
 
-    model = replace(PROBLEM, constraints=[AtMost(function, 5)]).model
-    term = model.limits[0].term
-    replay = Replay(set())
-    replay.trace(term, arrays_with_power(model, 3.0))
-    replay.trace(term, arrays_with_power(model, 0.5))
-    assert not replay.confirm()
+    assert replay_at(function, [3.0, 2.0]) == (4.0, False)
+    assert replay_at(function, [3.0, 0.5]) == (1.0, True)
 
-    values = [replay.trace(term, arrays_with_power(model, watts)).values[0] for watts in (3.0, 0.5)]
-    assert values == [6.0, 0.5]
-    assert replay.confirm()
+
+@pytest.mark.parametrize("guarded", [anp.log, lambda y: anp.linalg.cholesky(y * np.eye(1))[0, 0]])
+def test_a_call_that_only_a_branch_makes_safe_shows_the_branch(guarded):
+    def function(x):
+        room = x.power - 1
+        return guarded(room) if room > 0 else room
+
+    assert replay_at(function, [3.0, 0.5]) == (-0.5, True)
+
+
+def test_a_step_out_of_the_domain_is_no_branch():
+    def function(x):
+        return anp.sqrt(1 - x.power)
+
+    assert replay_at(function, [0.5, 3.0, 0.75]) == (0.5, False)
+    assert replay_at(function, [3.0, 0.5, 0.75]) == (0.5, False)
+
+
+def test_a_replay_with_the_right_value_and_a_stale_gradient_is_not_confirmed():
+    square = primitive(lambda y, slope: y**2)
+    defvjp(square, lambda _, y, slope: lambda grad: grad * slope)
+
+    def function(x):
+        power = x.power
+        return square(power, 2 * getval(power))
+
+    assert replay_at(function, [3.0, 2.0]) == (4.0, True)

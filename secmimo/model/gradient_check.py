@@ -187,10 +187,10 @@ def _is_repeatable(term: Term, arrays: ViewArrays) -> bool:
 
 def _cause(term: Term, arrays: ViewArrays, rng: np.random.Generator) -> str:
     """Why a gradient is wrong: one function's rule, or else a part that autograd did not see."""
-    from secmimo.model.tracing import Trace
+    from secmimo.model.tracing import Record
     from secmimo_solvers.autodiff.differences import wrong_call
 
-    last = Trace(term.function, arrays).last
+    last = Record(term.function, arrays).last
     culprit = None if last is None else wrong_call(last, rng)
     if culprit is None:
         return UNTRACED

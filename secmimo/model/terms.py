@@ -12,7 +12,7 @@ from secmimo.model.view_arrays import Gradients, ViewArrays, probe
 from secmimo_solvers.arrays import Real
 
 if TYPE_CHECKING:
-    from secmimo.model.tracing import Trace
+    from secmimo.model.tracing import Record
 
 UNTRACED = (
     "autograd cannot follow its function. Write it with autograd.numpy and not plain NumPy, and "
@@ -82,12 +82,12 @@ class Term:
         """
         return self.from_record(self.record(arrays), arrays)
 
-    def record(self, arrays: ViewArrays) -> "Trace":
-        """The first half of `trace`: a run of the function under autograd."""
+    def record(self, arrays: ViewArrays) -> "Record":
+        """Run the function under autograd, and record its calls."""
         return self._record(arrays, extremes=())
 
-    def from_record(self, record: "Trace", arrays: ViewArrays) -> Linearisation:
-        """The second half of `trace`, from a record that was made or replayed at these arrays."""
+    def from_record(self, record: "Record", arrays: ViewArrays) -> Linearisation:
+        """What `trace` gives, from a record that was made or replayed at these arrays."""
 
         def backward(weights: Real) -> Gradients:
             try:
@@ -132,22 +132,22 @@ class Term:
         except Exception as error:  # a user's code may raise anything
             raise self.fault(f"its function raised {type(error).__name__}: {error}") from error
 
-    def _record(self, arrays: ViewArrays, extremes: tuple[int, ...]) -> "Trace":
+    def _record(self, arrays: ViewArrays, extremes: tuple[int, ...]) -> "Record":
         """Run the function under autograd, and undo these of its maxima and minima."""
-        from secmimo.model.tracing import Trace
+        from secmimo.model.tracing import Record
 
         try:
-            trace = Trace(self.function, arrays)
+            record = Record(self.function, arrays)
             if extremes:
-                trace.split(extremes, self.sign)
+                record.split(extremes, self.sign)
         except Exception as error:
             self._call(arrays)  # if it fails without autograd too, that is the cause
             raise self._tracing_fault(error) from error
 
-        if self._is_untraced(trace.value):
+        if self._is_untraced(record.value):
             self._as_real_array(self._call(arrays))  # or else the function itself is at fault
             raise self.fault(UNTRACED)
-        return trace
+        return record
 
     def _is_untraced(self, returned: Any) -> bool:
         """Whether a result shows that plain NumPy was given traced arrays.
@@ -213,10 +213,10 @@ class _Pieces(Term):
         with np.errstate(all="ignore"):
             return self.trace(arrays).values
 
-    def record(self, arrays: ViewArrays) -> "Trace":
+    def record(self, arrays: ViewArrays) -> "Record":
         return self._record(arrays, self.extremes)
 
-    def from_record(self, record: "Trace", arrays: ViewArrays) -> Linearisation:
+    def from_record(self, record: "Record", arrays: ViewArrays) -> Linearisation:
         pieces = super().from_record(record, arrays)
         count = self._counts.setdefault(arrays.signal.shape[1], pieces.values.size)
         if pieces.values.size == count:

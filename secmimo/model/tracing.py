@@ -16,7 +16,7 @@ _INVERTING = (anp.linalg.inv, anp.linalg.slogdet, anp.linalg.solve)
 _SINGULAR = 1e15  # the condition number from which no digit of an inverse is right
 
 
-class Trace:
+class Record:
     """One run of a function on a view, recorded so that it can be differentiated.
 
     Args:
@@ -105,7 +105,7 @@ def extremes_to_undo(
     A number that is computed and then dropped shows a branch in Python, as in max(np.max(a), b).
     """
     log: list[graph.Call] = []
-    last = Trace(function, arrays, log=log).last
+    last = Record(function, arrays, log=log).last
     if last is None:
         return ()
     dropped = set(log) - set(toposort(last))
@@ -117,7 +117,7 @@ def extremes_to_undo(
 
 def inverts_singular_matrix(function: Callable[[View], Any], arrays: ViewArrays) -> str | None:
     """The name of a call in the function that inverts a singular matrix; None if none does."""
-    last = Trace(function, arrays).last
+    last = Record(function, arrays).last
     if last is None:
         return None
     for call in toposort(last):

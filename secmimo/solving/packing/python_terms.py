@@ -104,7 +104,7 @@ class Callback:
 
     Args:
         read_arrays: Gives the arrays of the kernel's present iterate.
-        replay: Evaluates the users' terms.
+        replay: Holds each term's record for this run.
 
     Attributes:
         undefined_term: The last user's term whose value was not finite.
@@ -130,7 +130,7 @@ class Callback:
             self._add_gradients()
 
     def _write_values(self) -> None:
-        """Trace every term at the present iterate, and write its values into the report."""
+        """Evaluate every term at the present iterate, and write its values into the report."""
         self._arrays = self._read_arrays()
         self._traces = []
         for places, term in self._terms:
@@ -160,7 +160,7 @@ class LinkCallback:
 
     Args:
         read_arrays: Gives the arrays of the kernel's present iterate.
-        replay: Evaluates the functions.
+        replay: Holds each function's record for this run.
 
     Attributes:
         undefined_term: The last link whose matrix was not finite.
@@ -186,7 +186,7 @@ class LinkCallback:
             self._add_gradients()
 
     def _write_rows(self) -> None:
-        """Trace every function at the present iterate, and write its rows of the channel."""
+        """Evaluate every function at the present iterate, and write its rows of the channel."""
         self._arrays = self._read_arrays()
         self._traces = []
         for link, rows, scales in self._functions:

@@ -7,69 +7,89 @@ import numpy as np
 
 from secmimo.model.terms import Linearisation, Term
 from secmimo.model.view_arrays import ViewArrays
-from secmimo_solvers.arrays import Real
 
 if TYPE_CHECKING:
-    from secmimo.model.tracing import Trace
+    from secmimo.model.tracing import Record
 
 
 class _Replayed(NamedTuple):
-    """The arrays at which a record was replayed, and the term's values that this gave."""
+    """The arrays at which a record was replayed, and what that gave."""
 
     arrays: ViewArrays
-    values: Real
+    linearisation: Linearisation
 
 
 class Replay:
-    """Traces each term once in a run, and then replays the recorded calls on the new arrays.
+    """For one run: traces each term once, and then replays the recorded calls on the new arrays.
 
     A record is wrong at other designs if the function branches on its input, as by `if`, a
-    comparison or `np.argmax`. So the caller must `confirm` a run, and else repeat it.
+    comparison or `np.argmax`. So call `is_confirmed` after the run, and repeat the run if it fails.
 
     Args:
-        branching: The terms that are known to branch, and so are traced at every step. `confirm`
-            adds to this set.
+        branching: The terms that are known to branch, and so are traced at every step. Any term
+            whose replay proves wrong is added to this set.
     """
 
     def __init__(self, branching: set[Term]) -> None:
         self._branching = branching
-        self._records: dict[Term, Trace] = {}
-        self._unconfirmed: dict[Term, _Replayed] = {}
+        self._records: dict[Term, Record] = {}
+        self._latest: dict[Term, _Replayed] = {}
 
     def trace(self, term: Term, arrays: ViewArrays) -> Linearisation:
         """What `term.trace(arrays)` gives. It is valid until the next call for the same term."""
-        replayed = self._replayed(term, arrays)
+        if term in self._branching:
+            return term.trace(arrays)
+        if term not in self._records:
+            return self._record(term, arrays)
+
+        replayed = self._replay(term, arrays)
         if replayed is not None:
-            self._unconfirmed[term] = _Replayed(arrays, replayed.values)
+            self._latest[term] = _Replayed(arrays, replayed)
             return replayed
 
-        self._unconfirmed.pop(term, None)
-        self._records[term] = term.record(arrays)
-        return term.from_record(self._records[term], arrays)
+        self._latest.pop(term, None)  # the failed replay has overwritten it
+        traced = term.trace(arrays)
+        if _is_finite(traced):  # so a branch has skipped a call, such as the log of a negative
+            self._branching.add(term)
+        return traced
 
-    def confirm(self) -> bool:
-        """Whether each term's own function gives the very values of its latest replay."""
-        wrong = {
-            term
-            for term, (arrays, values) in self._unconfirmed.items()
-            if not np.array_equal(term.trace(arrays).values, values)
-        }
-        self._branching |= wrong
-        self._records.clear()
-        self._unconfirmed.clear()
-        return not wrong
+    def is_confirmed(self) -> bool:
+        """Whether no replay has proved wrong, either in the run or against a new trace now."""
+        for term, (arrays, replayed) in self._latest.items():
+            if not _are_equal(replayed, term.trace(arrays)):
+                self._branching.add(term)
+        return self._branching.isdisjoint(self._records)
 
-    def _replayed(self, term: Term, arrays: ViewArrays) -> Linearisation | None:
-        """The term from its record; None if the function itself must run.
+    def _record(self, term: Term, arrays: ViewArrays) -> Linearisation:
+        """Trace the term, and keep the record unless it is from outside the term's domain."""
+        record = term.record(arrays)
+        traced = term.from_record(record, arrays)
+        if _is_finite(traced):
+            self._records[term] = record
+        return traced
 
-        An error or a NaN may come from a step that the function would have guarded by a branch.
-        """
-        if term in self._branching or term not in self._records:
-            return None
+    def _replay(self, term: Term, arrays: ViewArrays) -> Linearisation | None:
+        """The term from its record; None if that raises an error or is not finite."""
         record = self._records[term]
         try:
             record.replay(arrays)
             replayed = term.from_record(record, arrays)
         except Exception:  # a true fault arises again when the function runs
             return None
-        return replayed if math.isfinite(replayed.values.sum()) else None
+        return replayed if _is_finite(replayed) else None
+
+
+def _is_finite(linearisation: Linearisation) -> bool:
+    return math.isfinite(linearisation.values.sum())
+
+
+def _are_equal(first: Linearisation, second: Linearisation) -> bool:
+    """Whether two linearisations have exactly the same values, and the same gradient of a sum."""
+    if not np.array_equal(first.values, second.values):
+        return False
+    weights = np.arange(1.0, first.values.size + 1)  # uneven, so that a change of order shows
+    grads = first.backward(weights)
+    others = second.backward(weights)
+    if grads.keys() != others.keys():
+        return False
+    return all(np.array_equal(grads[name], others[name]) for name in grads)

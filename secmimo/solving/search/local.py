@@ -293,15 +293,19 @@ class LocalSearch:
         start = point.copy()
 
         def attempt(work: Real) -> None:
-            point.assign(start)  # an earlier attempt may have moved the point
+            point.assign(start)  # an attempt that filled its buffer may have moved the point
             loss.minimise(
                 work, packed_channel, null_weights, setup, offset, max_evaluations, tolerance
             )
 
         with np.errstate(all="ignore"):  # a step may take a user's term out of its domain
             self._memory.run(attempt)
-            while not replay.confirm():
-                self._memory.run(attempt)
+            is_confirmed = replay.is_confirmed()
+        if not is_confirmed:  # one more term is now traced at every step, so the repeats end
+            point.assign(start)
+            again = partial(self.minimise, matrix=matrix, hold_variables=hold_variables)
+            return again(point, stage, max_evaluations, tolerance, offset=offset)
+
         for each in callback, link_callback:  # a link last, as its NaN makes every term NaN
             if each is not None and each.undefined_term is not None:
                 self.undefined_term = each.undefined_term
