@@ -125,15 +125,17 @@ def slsqp(problem, loads=lambda precoder, noise: []):
     def room(x):
         return 1 - np.array([x @ x, *loads(*parts(x))])
 
-    run = minimize(
-        loss,
-        0.02 * rng.normal(size=2 * np.prod(shape)),
-        method="SLSQP",
-        constraints={"type": "ineq", "fun": room},
-        options={"maxiter": 400, "ftol": 1e-11},
-    )
-    assert room(run.x).min() > -1e-6
-    return -run.fun
+    for _ in range(5):  # at a high SNR, a run may end just outside a limit
+        run = minimize(
+            loss,
+            0.02 * rng.normal(size=2 * np.prod(shape)),
+            method="SLSQP",
+            constraints={"type": "ineq", "fun": room},
+            options={"maxiter": 400, "ftol": 1e-11},
+        )
+        if room(run.x).min() > -1e-6:
+            return -run.fun
+    raise AssertionError("SLSQP found no feasible design")
 
 
 def boresights(design):
