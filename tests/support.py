@@ -107,8 +107,8 @@ def rate(matrix, precoder, noise_factor, noise):
     return np.linalg.slogdet(gram)[1] / np.log(2)
 
 
-def slsqp(problem, loads=lambda precoder, noise: []):
-    """The secrecy rate that SLSQP finds for one given receiver and eavesdropper.
+def slsqp(problem, loads=lambda precoder, noise: [], starts=3):
+    """The best secrecy rate that SLSQP finds for one given receiver and eavesdropper.
 
     `loads` gives quantities, in watts over their limits, that must stay within one.
     """
@@ -125,17 +125,17 @@ def slsqp(problem, loads=lambda precoder, noise: []):
     def room(x):
         return 1 - np.array([x @ x, *loads(*parts(x))])
 
-    for _ in range(5):  # at a high SNR, a run may end just outside a limit
-        run = minimize(
+    runs = [
+        minimize(
             loss,
             0.02 * rng.normal(size=2 * np.prod(shape)),
             method="SLSQP",
             constraints={"type": "ineq", "fun": room},
             options={"maxiter": 400, "ftol": 1e-11},
         )
-        if room(run.x).min() > -1e-6:
-            return -run.fun
-    raise AssertionError("SLSQP found no feasible design")
+        for _ in range(starts)
+    ]
+    return max(-run.fun for run in runs if room(run.x).min() > -1e-6)
 
 
 def boresights(design):

@@ -75,7 +75,7 @@ def test_under_limits_it_is_the_optimum_that_slsqp_finds(seed):
         sent = np.sum(np.abs(x) ** 2, axis=1)
         return [*sent / 0.4, (sent[0] + sent[2]) / 0.5, np.sum(np.abs(g @ x) ** 2) / 0.02]
 
-    assert bound(problem) == pytest.approx(support.slsqp(problem, loads), abs=1e-4)
+    assert bound(problem) == pytest.approx(support.slsqp(problem, loads, starts=1), abs=1e-4)
     assert bound(problem) < bound(given(h, e)) - 0.1
 
 
