@@ -22,40 +22,43 @@ def traced(function, array):
         return function(new_box(array, level, first))._node, first
 
 
-@pytest.mark.parametrize("name", CALLS)
-def test_every_function_of_autograd_has_the_gradient_of_its_values(name):
+def gradient(last, first):
+    """The gradient of a record's result with respect to its input."""
+    return graph.backward(graph.calls_up_to(last), 1.0)[first]
+
+
+def weighted_call(name):
+    """A real, randomly weighted sum of one call's results, and two random arguments for it."""
     function, rng = CALLS[name], np.random.default_rng(0)
-    here, step = 0.3 * support.gaussian(rng, 2, 3, 3, 4)
+    here, other = 0.3 * support.gaussian(rng, 2, 3, 3, 4)
     weights = support.gaussian(rng, *np.shape(function(here)))
 
     def weighted(z):
         return anp.real(anp.sum(weights * function(z)))
 
+    return weighted, here, other
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_every_function_of_autograd_has_the_gradient_of_its_values(name):
+    weighted, here, step = weighted_call(name)
     last, first = traced(weighted, here)
-    gradient = graph.backward(graph.calls_up_to(last), 1.0)[first]
+    computed = np.sum(gradient(last, first) * step).real
     measured = (weighted(here + 1e-6 * step) - weighted(here - 1e-6 * step)) / 2e-6
-    assert np.sum(gradient * step).real == pytest.approx(measured, rel=1e-6, abs=1e-9)
+    assert computed == pytest.approx(measured, rel=1e-6, abs=1e-9)
 
 
 @pytest.mark.parametrize("name", CALLS)
 def test_a_replayed_record_has_the_value_and_the_gradient_of_a_new_one(name):
-    function, rng = CALLS[name], np.random.default_rng(0)
-    here, there = 0.3 * support.gaussian(rng, 2, 3, 3, 4)
-    weights = support.gaussian(rng, *np.shape(function(here)))
-
-    def weighted(z):
-        return anp.real(anp.sum(weights * function(z)))
-
+    weighted, here, there = weighted_call(name)
     replayed, first = traced(weighted, here)
-    calls = graph.calls_up_to(replayed)
     first.value = there
-    for call in calls[1:]:
+    for call in graph.calls_up_to(replayed)[1:]:
         call.replay()
 
     fresh, fresh_first = traced(weighted, there)
     assert replayed.value == fresh.value
-    expected = graph.backward(graph.calls_up_to(fresh), 1.0)[fresh_first]
-    np.testing.assert_array_equal(graph.backward(calls, 1.0)[first], expected)
+    np.testing.assert_array_equal(gradient(replayed, first), gradient(fresh, fresh_first))
 
 
 def test_those_calls_cover_all_that_autograd_differentiates_in_numpy_and_linear_algebra():
@@ -83,9 +86,7 @@ def assert_same_gradients_as_autograd(function, shapes):
 
         last, first = traced(weighted, array)
         expected = autograd.grad(weighted)(array)
-        np.testing.assert_allclose(
-            graph.backward(graph.calls_up_to(last), 1.0)[first], expected, rtol=1e-12
-        )
+        np.testing.assert_allclose(gradient(last, first), expected, rtol=1e-12)
 
 
 @pytest.mark.parametrize("left", [(3,), (2, 3), (4, 2, 3), (1, 2, 3)])
@@ -109,4 +110,4 @@ def test_the_quick_rules_of_sums_cover_any_axes(function, axis, keepdims):
 
 def test_a_modulus_or_a_zeroth_power_of_zero_has_no_slope():
     last, first = traced(lambda z: anp.sum(anp.abs(z) + anp.real(z) ** 0), np.array([0j, 2j]))
-    assert graph.backward(graph.calls_up_to(last), 1.0)[first].tolist() == [0, -1j]
+    assert gradient(last, first).tolist() == [0, -1j]

@@ -1,5 +1,6 @@
 """Terms: functions of a view, with their values, their gradients, and their faults in words."""
 
+import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -41,6 +42,11 @@ class Linearisation(NamedTuple):
 
     values: Real
     backward: Callable[[Real], Gradients]
+
+    @property
+    def is_finite(self) -> bool:
+        """Whether no value is NaN or infinite."""
+        return math.isfinite(self.values.sum())
 
 
 class Term:
@@ -224,7 +230,7 @@ class _Pieces(Term):
         return _worst_repeated(pieces, count)  # at this design, it does not split as usual
 
     def _check_same_shape(self, shape: tuple[int, ...], noise_columns: int) -> None:
-        """The whole term checks the function's shape, and `from_record` that of the pieces."""
+        """No check: the whole term makes it, and `from_record` fixes the number of pieces."""
 
 
 def _worst_repeated(pieces: Linearisation, count: int) -> Linearisation:

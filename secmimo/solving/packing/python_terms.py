@@ -1,6 +1,5 @@
 """The terms and the links that Python computes within the kernel's loss."""
 
-import math
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple, Protocol
 
@@ -143,7 +142,7 @@ class Callback:
         if not isinstance(term, Term):
             return term.trace(self._arrays)
         trace = self._replay.trace(term, self._arrays)
-        if not math.isfinite(trace.values.sum()):
+        if not trace.is_finite:
             self.undefined_term = term
         return trace
 
@@ -194,7 +193,7 @@ class LinkCallback:
             trace = self._replay.trace(link, self._arrays)
             self._traces.append(trace)
             self._report.matrix[rows] = scales * link.as_matrix(trace.values)
-            if not math.isfinite(trace.values.sum()):
+            if not trace.is_finite:
                 self.undefined_term = link
 
     def _add_gradients(self) -> None:

@@ -1,6 +1,5 @@
 """Evaluating a user's function in a run without tracing it anew at every step."""
 
-import math
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -49,7 +48,7 @@ class Replay:
 
         self._latest.pop(term, None)  # the failed replay has overwritten it
         traced = term.trace(arrays)
-        if _is_finite(traced):  # so a branch has skipped a call, such as the log of a negative
+        if traced.is_finite:  # so the function has branched around the call that failed
             self._branching.add(term)
         return traced
 
@@ -58,13 +57,13 @@ class Replay:
         for term, (arrays, replayed) in self._latest.items():
             if not _are_equal(replayed, term.trace(arrays)):
                 self._branching.add(term)
-        return self._branching.isdisjoint(self._records)
+        return not any(term in self._branching for term in self._records)
 
     def _record(self, term: Term, arrays: ViewArrays) -> Linearisation:
         """Trace the term, and keep the record unless it is from outside the term's domain."""
         record = term.record(arrays)
         traced = term.from_record(record, arrays)
-        if _is_finite(traced):
+        if traced.is_finite:
             self._records[term] = record
         return traced
 
@@ -76,11 +75,7 @@ class Replay:
             replayed = term.from_record(record, arrays)
         except Exception:  # a true fault arises again when the function runs
             return None
-        return replayed if _is_finite(replayed) else None
-
-
-def _is_finite(linearisation: Linearisation) -> bool:
-    return math.isfinite(linearisation.values.sum())
+        return replayed if replayed.is_finite else None
 
 
 def _are_equal(first: Linearisation, second: Linearisation) -> bool:

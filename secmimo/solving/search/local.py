@@ -301,7 +301,8 @@ class LocalSearch:
         with np.errstate(all="ignore"):  # a step may take a user's term out of its domain
             self._memory.run(attempt)
             is_confirmed = replay.is_confirmed()
-        if not is_confirmed:  # one more term is now traced at every step, so the repeats end
+        if not is_confirmed:
+            # The term that failed is no longer replayed, so each term causes at most one repeat.
             point.assign(start)
             again = partial(self.minimise, matrix=matrix, hold_variables=hold_variables)
             return again(point, stage, max_evaluations, tolerance, offset=offset)
